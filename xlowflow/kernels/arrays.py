@@ -1,0 +1,142 @@
+"""Row-wise operations on arrays in which NaN marks an absent value."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Fields = dict[str, Array]
+
+
+def batches(total: int, size: int) -> Iterator[slice]:
+    """Consecutive slices of at most `size` that cover `total` items."""
+    size = max(size, 1)
+    return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def count(x: Array) -> Array:
+    return x.shape[-1] - np.count_nonzero(np.isnan(x), axis=-1)
+
+
+def total(x: Array) -> Array:
+    return np.where(np.isnan(x), 0, x).sum(axis=-1, dtype=np.float64)
+
+
+def mean(x: Array) -> Array:
+    return total(x) / count(x)
+
+
+def centred(x: Array) -> Array:
+    return x - mean(x)[..., None]
+
+
+def variance(x: Array) -> Array:
+    return total(centred(x) ** 2) / np.maximum(count(x) - 1, 0)
+
+
+def highest(x: Array) -> Array:
+    return np.fmax.reduce(x, axis=-1)
+
+
+def lowest(x: Array) -> Array:
+    return np.fmin.reduce(x, axis=-1)
+
+
+def paired(x: Array, y: Array) -> tuple[Array, Array]:
+    """Both arrays, blank wherever either is."""
+    absent = np.isnan(x) | np.isnan(y)
+    return np.where(absent, np.nan, x), np.where(absent, np.nan, y)
+
+
+def correlation(x: Array, y: Array) -> Array:
+    x, y = (centred(values) for values in paired(x, y))
+    return np.clip(total(x * y) / np.sqrt(total(x * x)) / np.sqrt(total(y * y)), -1, 1)
+
+
+def at(x: Array, index: Array) -> Array:
+    """One element of each row; an index beyond the row is moved to its end."""
+    index = np.clip(index, 0, x.shape[-1] - 1)
+    return np.take_along_axis(x, index[..., None], axis=-1)[..., 0]
+
+
+def compact(x: Array, *others: Array) -> list[Array]:
+    """Move each row's values to its front in their order, and the other arrays with them."""
+    order = np.argsort(np.isnan(x), axis=-1, kind="stable")
+    return [np.take_along_axis(np.broadcast_to(a, x.shape), order, -1) for a in (x, *others)]
+
+
+def resized(x: Array, width: int) -> Array:
+    """Rows cut, or padded with NaN, to `width`."""
+    if width <= x.shape[-1]:
+        return x[..., :width]
+    return np.concatenate([x, np.full((*x.shape[:-1], width - x.shape[-1]), np.nan)], axis=-1)
+
+
+def own_width(n: Array) -> Array:
+    """A padded row length that depends on the row alone.
+
+    Rounding in a sum depends on the row's length, so padding to the longest row would let one
+    cell change another's last digits.
+    """
+    unit = np.where(n <= 64, 8, 32)
+    return np.maximum(-(-n // unit), 1) * unit
+
+
+def quantiles(x: Array, probabilities: Any) -> Array:
+    """Linearly interpolated quantiles of each row, along a new last axis."""
+    # NumPy's vectorised sort beats its partition, and moves the NaNs out of the way.
+    ordered = np.sort(x, axis=-1)
+    last = np.maximum(count(ordered) - 1, 0)[..., None]
+    position = last * np.asarray(probabilities, dtype=float)
+    index = np.floor(position).astype(np.intp)
+    below = np.take_along_axis(ordered, index, -1).astype(float)
+    above = np.take_along_axis(ordered, np.minimum(index + 1, last), -1)
+    return np.where(above == below, below, below + (position - index) * (above - below))
+
+
+def runs(mask: Array) -> tuple[Array, Array, Array]:
+    """Row, start and stop (exclusive) of every run of True, in row order."""
+    width = mask.shape[1] + 1
+    padded = np.zeros(len(mask) * width + 1, dtype=bool)
+    padded[1:].reshape(len(mask), width)[:, :-1] = mask
+    edges = np.flatnonzero(padded[1:] != padded[:-1])
+    row = edges[::2] // width
+    return row, edges[::2] - row * width, edges[1::2] - row * width
+
+
+def ranks_within(lengths: Array) -> Array:
+    """0, 1, ... within each of the consecutive groups of the given lengths."""
+    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+
+
+def row_counts(index: Array, size: int, weights: Array | None = None) -> Array:
+    """`np.bincount` of each row; negative indices are left out."""
+    used = index >= 0
+    flat = (index + size * np.arange(len(index))[:, None])[used]
+    kept = None if weights is None else weights[used]
+    return np.bincount(flat, kept, len(index) * size).reshape(len(index), size)
+
+
+def take(fields: Fields, rows: Array | slice) -> Fields:
+    return {name: values[rows] for name, values in fields.items()}
+
+
+def put(target: Fields, rows: Array | slice, fields: Fields) -> None:
+    for name, values in fields.items():
+        target[name][rows] = values
+
+
+def by_group(keys: Array, kernel: Callable[..., Fields], **arrays: Array) -> Fields:
+    """Call ``kernel(key, **rows)`` once for each distinct key, and merge the results."""
+    if (keys == keys[0]).all():
+        return kernel(keys[0].item(), **arrays)
+    merged: Fields = {}
+    for key in np.unique(keys):
+        rows = np.flatnonzero(keys == key)
+        part = kernel(key.item(), **take(arrays, rows))
+        if not merged:
+            merged = {n: np.empty((len(keys), *v.shape[1:]), v.dtype) for n, v in part.items()}
+        put(merged, rows, part)
+    return merged

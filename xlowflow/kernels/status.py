@@ -1,0 +1,111 @@
+"""The reasons that a cell, or a year of a cell, can carry."""
+
+from enum import IntFlag
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xlowflow.kernels.arrays import Array
+
+
+class Status(IntFlag):
+    """Bit flags of the ``status`` variables; 0 means that there is nothing to report.
+
+    Examples
+    --------
+    >>> Status(2304).describe()
+    'under 25 years of record; the fit fell below zero and was clipped to 0'
+    """
+
+    # The values are part of the saved format: add at the end, and never renumber.
+    OK = 0
+    NO_DATA = 1 << 0
+    TOO_MANY_MISSING = 1 << 1
+    GAP_IN_LOW_PERIOD = 1 << 2
+    INCOMPLETE_WINDOWS = 1 << 3
+    GAPS_FILLED = 1 << 4
+    NEGATIVE_FLOW = 1 << 5
+    TOO_FEW_YEARS = 1 << 6
+    CONSTANT = 1 << 7
+    SHORT_RECORD = 1 << 8
+    HAS_DRY_YEARS = 1 << 9
+    DRY = 1 << 10
+    CLIPPED = 1 << 11
+    FIT_FAILED = 1 << 12
+    NOT_CONVERGED = 1 << 13
+    UNBOUNDED_LIKELIHOOD = 1 << 14
+    BOUND_INSIDE_SAMPLE = 1 << 15
+    OUTSIDE_SUPPORT = 1 << 16
+    EXTRAPOLATED = 1 << 17
+    NO_INTERVAL = 1 << 18
+    NONE_ADMISSIBLE = 1 << 19
+    TOO_FEW_COMMON_YEARS = 1 << 20
+    UNEVEN_RECORD = 1 << 21
+    NO_EVENTS = 1 << 22
+    TOO_FEW_EVENTS = 1 << 23
+    TOO_MANY_EVENTS = 1 << 24
+    ALWAYS_IN_DEFICIT = 1 << 25
+    WITHIN_EVENT = 1 << 26
+    BEYOND_THRESHOLD = 1 << 27
+    DRY_REFERENCE = 1 << 28
+
+    def describe(self) -> str:
+        """The flags in words."""
+        return "; ".join(MEANINGS[flag] for flag in self) or "nothing to report"
+
+
+MEANINGS = {
+    Status.NO_DATA: "no usable data",
+    Status.TOO_MANY_MISSING: "a year was rejected for its missing days",
+    Status.GAP_IN_LOW_PERIOD: "a year was rejected for a gap in its low-flow period",
+    Status.INCOMPLETE_WINDOWS: "a year was rejected for its incomplete windows",
+    Status.GAPS_FILLED: "short gaps were filled",
+    Status.NEGATIVE_FLOW: "the record has negative flows",
+    Status.TOO_FEW_YEARS: "too few accepted years",
+    Status.CONSTANT: "the sample is constant",
+    Status.SHORT_RECORD: "under 25 years of record",
+    Status.HAS_DRY_YEARS: "the sample has zeros (dry years)",
+    Status.DRY: "the level is 0 because zeros are that frequent (dry)",
+    Status.CLIPPED: "the fit fell below zero and was clipped to 0",
+    Status.FIT_FAILED: "the distribution cannot be fitted to the non-zero values",
+    Status.NOT_CONVERGED: "the fit did not converge",
+    Status.UNBOUNDED_LIKELIHOOD: "the likelihood has no maximum",
+    Status.BOUND_INSIDE_SAMPLE: "the fitted bound excludes an observed extreme",
+    Status.OUTSIDE_SUPPORT: "the value lies beyond the fitted bound",
+    Status.EXTRAPOLATED: "the return period is over twice the record",
+    Status.NO_INTERVAL: "the method gives no interval here",
+    Status.NONE_ADMISSIBLE: "no candidate is admissible",
+    Status.TOO_FEW_COMMON_YEARS: "too few years in common with the donor",
+    Status.UNEVEN_RECORD: "the record covers the months unevenly",
+    Status.NO_EVENTS: "no drought events",
+    Status.TOO_FEW_EVENTS: "too few events",
+    Status.TOO_MANY_EVENTS: "more events than max_events",
+    Status.ALWAYS_IN_DEFICIT: "the flow never rises above the threshold",
+    Status.WITHIN_EVENT: "a year lies within another year's event",
+    Status.BEYOND_THRESHOLD: "the answer lies beyond the model's threshold",
+    Status.DRY_REFERENCE: "the reference level is 0, so relative change is undefined",
+}
+
+YEAR_REJECTED = (
+    Status.NO_DATA | Status.TOO_MANY_MISSING | Status.GAP_IN_LOW_PERIOD | Status.INCOMPLETE_WINDOWS
+)
+ADVISED_YEARS = 25
+
+
+def flag(condition: ArrayLike, status: Status) -> Array:
+    """`status` where the condition holds, else 0."""
+    return np.where(condition, np.int32(status), np.int32(0))
+
+
+def has(status: Array, flags: Status) -> Array:
+    """Whether any of the flags is set."""
+    return (status & int(flags)) != 0
+
+
+def record_status(n: Array, min_years: int) -> Array:
+    """What the number of years alone says of a cell."""
+    return (
+        flag(n == 0, Status.NO_DATA)
+        | flag((n > 0) & (n < min_years), Status.TOO_FEW_YEARS)
+        | flag((n >= min_years) & (n < ADVISED_YEARS), Status.SHORT_RECORD)
+    )

@@ -1,0 +1,1 @@
+"""Fitted models, and the answers that every one of them gives."""

@@ -1,0 +1,216 @@
+"""Fitting a distribution to annual values."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.covariate import COVARIATE_PARAMETERS, fit_with_covariate
+from xlowflow.kernels.families import FAMILIES, NAMES, Family
+from xlowflow.kernels.fitting import fit_sample
+from xlowflow.kernels.moments import PLOTTING_POSITIONS
+from xlowflow.kernels.options import FitOptions
+from xlowflow.kernels.status import YEAR_REJECTED, Status, has
+from xlowflow.models import nonstationary, stored
+from xlowflow.samples.annual import Sample, read_sample, require_years
+from xlowflow.series import checks, units
+from xlowflow.series.cells import map_cells, status_out
+from xlowflow.series.results import bare, described, finish, refuse_clash, settings
+
+Distributions = str | Sequence[str]
+
+
+def fit(
+    sample: Sample,
+    distribution: Distributions = "pe3",
+    *,
+    method: str = "lmoments",
+    zeros: str = "mixture",
+    min_years: int = 10,
+    tail: str | None = None,
+    plotting_position: str | None = None,
+    zero_threshold: float | None = None,
+    lower_bound: float | None = None,
+    resolution: float | None = None,
+    covariate: str | xr.DataArray | None = None,
+    vary_scale: bool = False,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Fit a distribution to each cell's annual values.
+
+    With a share ``p0`` of dry years the model is ``F(x) = p0 + (1 - p0) F0(x)``, and the family
+    ``F0`` is fitted to the other years (Zaidman et al. 2002, 2.5.1, whose equations are cited).
+
+    Parameters
+    ----------
+    distribution : str or list
+        normal, lognormal, lognormal3, logistic, glo, gumbel, gumbel_min, gev, gev_min, gpa, pe3,
+        lp3, gamma, weibull2, weibull3, exponential or power. A list adds a dimension.
+    method : {"lmoments", "ml", "moments"}
+        L-moments, maximum likelihood, or moments (of the logarithms for lp3 and lognormal).
+    zeros : {"mixture", "censored", "truncated"}
+        Dry years have a probability of their own (eq. 2.24); are the family's mass below zero
+        (eq. 2.21); or have their own, with that mass cut away (eq. 2.22 and 2.25).
+    min_years : int
+        A cell with fewer accepted years gets NaN.
+    tail : {"lower", "upper"}, optional
+        The tail that return periods refer to: by default the sample's own, else the lower.
+    plotting_position : str, optional
+        Use plotting-position L-moments; the report's tables use ``"gringorten"``.
+    zero_threshold : float, optional
+        Values up to this are dry; by default, a millionth of the cell's largest.
+    lower_bound : float, optional
+        Keep the fitted lower bound at or above this, usually 0 (eq. 2.23).
+    resolution : float, optional
+        The step to which the values were rounded, for the likelihood (eq. 2.19 and 2.26).
+    covariate : "year" or DataArray, optional
+        Make the location linear in it, for gev, gev_min, gumbel_min and lognormal by likelihood.
+    vary_scale : bool
+        Make the log of the scale linear in the covariate too.
+    dim : str, optional
+        The dimension of the years, if not ``year``.
+
+    Returns
+    -------
+    Dataset
+        The model: ``location``, ``scale``, ``shape``, ``p_zero``, ``n``, ``status`` and the
+        ``sample``; by likelihood also ``log_likelihood`` and ``covariance``.
+
+    Examples
+    --------
+    >>> sample = xlowflow.tutorial.uk_minima().sel(station=19004, duration=180)
+    >>> model = sample.lowflow.fit("pe3", plotting_position="gringorten")
+    >>> round(float(model["shape"]), 2)
+    0.53
+    """
+    sample, dim = read_sample(sample, dim, "fit()")
+    options = FitOptions(
+        checks.choice("method", method, ("lmoments", "ml", "moments")),
+        checks.choice("zeros", zeros, ("mixture", "censored", "truncated")),
+        require_years(sample.sizes[dim], min_years),
+        checks.choice("tail", tail or sample.attrs.get("tail", "lower"), ("lower", "upper")),
+        checks.choice("plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]),
+        None if zero_threshold is None else checks.number("zero_threshold", zero_threshold, 0),
+        None if lower_bound is None else checks.number("lower_bound", lower_bound, 0),
+        None if resolution is None else checks.number("resolution", resolution, 0, strict=True),
+    )
+    codes = stored.family_codes(
+        distribution, NAMES if covariate is None else nonstationary.FAMILIES
+    )
+    families = [FAMILIES[code] for code in codes.values.flat]
+    for family in families:
+        _require_supported(family, options)
+    inputs = {"family": codes, "sample": sample}
+    outputs = stored.curve_outputs(units.units_of(sample.attrs), [f.of_logs for f in families])
+    recorded = {
+        "lowflow_kind": "annual",
+        **asdict(options),
+        "from_zero": None,
+        "sample_dim": str(dim),
+    }
+    parameters = COVARIATE_PARAMETERS[:3]
+    if covariate is not None:
+        inputs["covariate"] = nonstationary.read_covariate(covariate, sample, dim, options)
+        outputs |= nonstationary.OUTPUTS
+        recorded |= {"lowflow_kind": "nonstationary", "vary_scale": bool(vary_scale)}
+        parameters = COVARIATE_PARAMETERS
+    elif vary_scale:
+        raise ValueError("vary_scale=True needs something to vary with. Give covariate= too.")
+    likelihood = options.method == "ml"
+    model = map_cells(
+        per_family(_fit, options=options, vary_scale=bool(vary_scale)),
+        inputs,
+        outputs | (stored.LIKELIHOOD_OUTPUTS if likelihood else {}),
+        core=[dim],
+        new=stored.matrix_axes(parameters) if likelihood else None,
+    )
+    model = with_sample(model, sample)
+    if covariate is not None:
+        model["covariate_values"] = xr.Variable(
+            inputs["covariate"].dims, inputs["covariate"].data, described("covariate")
+        )
+    names = " ".join(family.name for family in families)
+    return finish(model, settings(sample.attrs, "fit", distributions=names, **recorded))
+
+
+def with_sample(model: xr.Dataset, sample: xr.DataArray) -> xr.Dataset:
+    refuse_clash(sample.coords, ["sample"])
+    attrs = described(sample.attrs.get("long_name", "annual value"), units.units_of(sample.attrs))
+    labels = {
+        name: bare(c.variable) for name, c in sample.coords.items() if name not in model.coords
+    }
+    return model.assign(sample=xr.Variable(sample.dims, sample.data, attrs)).assign_coords(labels)
+
+
+def with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:
+    """Add what the minima knew and the fit cannot: negative flows, and why years are lacking."""
+    inputs = {"status": model["status"], "years": year_status}
+    merged = map_cells(_merge_status, inputs, {"status": status_out()}, core=["year"], batch=2**16)
+    return model.assign(
+        status=model["status"].variable.copy(deep=False, data=merged["status"].data)
+    )
+
+
+def _merge_status(status: Array, years: Array) -> Fields:
+    seen = np.bitwise_or.reduce(years, axis=1)
+    lacking = has(status, Status.NO_DATA | Status.TOO_FEW_YEARS) & ~has(years, Status.NO_DATA).all(
+        axis=1
+    )
+    explained = (status | (seen & int(YEAR_REJECTED)) | int(Status.TOO_FEW_YEARS)) & ~int(
+        Status.NO_DATA
+    )
+    return {"status": np.where(lacking, explained, status) | (seen & int(Status.NEGATIVE_FLOW))}
+
+
+def _fit(
+    family: Family,
+    sample: Array,
+    options: FitOptions,
+    vary_scale: bool,
+    covariate: Array | None = None,
+) -> Fields:
+    if covariate is None:
+        fields = fit_sample(sample, family, options)
+    else:
+        fields = fit_with_covariate(family, sample, covariate, options, vary_scale)
+    return fields | {"family": np.full(len(sample), family.code)}
+
+
+def _require_supported(family: Family, options: FitOptions) -> None:
+    def names(test: Any) -> str:
+        return ", ".join(other.name for other in FAMILIES if test(other))
+
+    def unbounded(family: Family) -> bool:
+        return not (family.has_shape or family.has_edge or family.is_positive)
+
+    name, method = family.name, options.method
+    if method == "moments" and not family.by_moments:
+        problem = f"{name} is not fitted by moments. Use method='lmoments' or 'ml', or one of: {names(lambda f: f.by_moments)}."
+    elif method == "moments" and options.zeros != "mixture":
+        problem = (
+            f"zeros={options.zeros!r} is not supported by moments. Use method='lmoments' or 'ml'."
+        )
+    elif method != "ml" and options.resolution is not None:
+        problem = "resolution= changes the likelihood. Use it with method='ml'."
+    elif method != "lmoments" and options.plotting_position is not None:
+        problem = "plotting_position= changes the L-moments. Use it with method='lmoments'."
+    elif options.lower_bound is not None and unbounded(family):
+        problem = f"{name} has no lower bound to constrain. Use zeros='truncated', or one of: {names(lambda f: not unbounded(f))}."
+    elif options.lower_bound and family.is_positive:
+        problem = f"The lower bound of {name} cannot be moved from 0. Leave out lower_bound=, or use weibull3, lognormal3 or pe3."
+    elif (
+        options.zeros == "censored"
+        and (family.is_positive or options.lower_bound is not None)
+        and not options.cut
+    ):
+        problem = (
+            f"{name}, bounded at 0, has no mass below zero to censor. Give the perception threshold as "
+            "zero_threshold=, or use zeros='mixture'."
+        )
+    else:
+        return
+    raise ValueError(problem)

@@ -1,0 +1,110 @@
+"""From flow to a design flow in one call."""
+
+import inspect
+from collections.abc import Hashable
+from typing import Any
+
+import xarray as xr
+
+from xlowflow.models.annual import fit, with_year_status
+from xlowflow.models.answers import return_level
+from xlowflow.samples.minima import Durations, annual_minima
+from xlowflow.series import checks
+from xlowflow.series.checks import Numbers
+from xlowflow.series.record import Flow, prepare
+
+STANDARDS: dict[str, dict[str, Any]] = {
+    "ceh": {
+        "year_start": 1,
+        "window": "centered",
+        "missing": "ceh",
+        "distribution": "pe3",
+        "method": "lmoments",
+    },
+    "usgs": {
+        "year_start": 4,
+        "window": "within",
+        "missing": "strict",
+        "distribution": "lp3",
+        "method": "moments",
+    },
+}
+MINIMA_OPTIONS = ("year_start", "season", "window", "missing", "percent_of_mean")
+FIT_OPTIONS = tuple(
+    name for name in inspect.signature(fit).parameters if name not in ("sample", "dim")
+)
+
+
+def design_model(
+    flow: Flow,
+    duration: Durations,
+    standard: str,
+    time_dim: Hashable | None,
+    stamp: str,
+    negative: str,
+    options: dict[str, Any],
+) -> xr.Dataset:
+    """The fitted model behind `design_flow`."""
+    for name in options.keys() - {*MINIMA_OPTIONS, *FIT_OPTIONS}:
+        raise TypeError(
+            f"Unknown option {name!r}. Use any of: {', '.join(MINIMA_OPTIONS + FIT_OPTIONS)}."
+        )
+    given = {name: value for name, value in options.items() if value is not None}
+    chosen = {"season": None, **STANDARDS[checks.choice("standard", standard, STANDARDS)], **given}
+    record = prepare(flow, time_dim, stamp, negative, monthly=True)
+    own = {name: chosen.pop(name) for name in MINIMA_OPTIONS if name in chosen}
+    report = annual_minima(record, ["minimum", "status"], duration, **own)
+    sample = report["minimum"].assign_attrs(standard=standard)
+    return with_year_status(fit(sample, **chosen), report["status"])
+
+
+def design_flow(
+    flow: Flow,
+    duration: Durations = 7,
+    return_period: Numbers = 10,
+    *,
+    standard: str = "ceh",
+    clip: bool = True,
+    with_status: bool = False,
+    time_dim: Hashable | None = None,
+    stamp: str = "start",
+    negative: str = "zero",
+    **options: Any,
+) -> Any:
+    """The D-day, T-year low flow, by default the 7Q10: `minima`, `fit` and `return_level` in one.
+
+    ========  ==========  ========  =======  ============  ========
+    standard  year_start  window    missing  distribution  method
+    ========  ==========  ========  =======  ============  ========
+    "ceh"     1           centered  ceh      pe3           lmoments
+    "usgs"    4           within    strict   lp3           moments
+    ========  ==========  ========  =======  ============  ========
+
+    Parameters
+    ----------
+    duration : int, str or list
+        See `minima`.
+    return_period : float or list
+        In years, above 1.
+    standard : {"ceh", "usgs"}
+        The method of Zaidman et al. (2002), or that of the USGS tools.
+    clip, with_status
+        See `return_level`.
+    time_dim, stamp, negative
+        See `daily`.
+    **options
+        Any option of `minima` or `fit`, which overrides the standard.
+
+    Returns
+    -------
+    DataArray, or Dataset of ``return_level`` and ``status`` with ``with_status``
+
+    Examples
+    --------
+    >>> flow = xlowflow.tutorial.synthetic_grid(4, 5, years=20)
+    >>> flow.lowflow.design_flow(7, [2, 10], standard="usgs").dims
+    ('return_period', 'lat', 'lon')
+    """
+    checks.return_periods(return_period)  # before the work, where the flow is in memory
+    model = design_model(flow, duration, standard, time_dim, stamp, negative, options)
+    return return_level(model, return_period, clip=clip, with_status=with_status)

@@ -1,0 +1,130 @@
+"""How a model is laid out as a Dataset, and reading one back."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels.answers import ANSWER_FLAGS
+from xlowflow.kernels.compound import COMPOUND_PARAMETERS
+from xlowflow.kernels.curve import PARAMETERS
+from xlowflow.kernels.families import ALIASES, NAMES
+from xlowflow.kernels.options import FitOptions
+from xlowflow.series import checks
+from xlowflow.series.cells import Out, status_out
+from xlowflow.series.results import code_attrs, described, require_known_format
+from xlowflow.series.units import units_of
+
+#: The call that makes each kind of result.
+MAKERS = {
+    "annual": "fit()",
+    "nonstationary": "fit(covariate=...)",
+    "donor": "fit_with_donor()",
+    "troughs": "fit_troughs()",
+    "event_maxima": "fit_events()",
+    "bivariate": "fit_bivariate()",
+    "events": "events()",
+    "stability": "threshold_stability()",
+    "change": "change()",
+}
+MODELS = ("annual", "nonstationary", "donor", "troughs", "event_maxima", "bivariate")
+COMPOUND = ("troughs", "event_maxima")
+#: The two axes of a covariance matrix; xarray cannot use one dimension twice.
+MATRIX = ("parameter", "parameter_2")
+
+
+def kind_of(data: Any) -> str | None:
+    return data.attrs.get("lowflow_kind") if isinstance(data, xr.Dataset) else None
+
+
+def read(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dataset:
+    """The result, checked to be of a kind that `call` takes."""
+    require_known_format(data.attrs)
+    kind = kind_of(data)
+    if kind not in kinds:
+        given = f"one from {MAKERS[kind]}" if kind in MAKERS else f"this {type(data).__name__}"
+        lost = " If it was one, its attributes were lost: keep them (keep_attrs=True)." * (
+            kind is None and isinstance(data, xr.Dataset)
+        )
+        raise ValueError(
+            f"{call} needs a result of {' or '.join(MAKERS[k] for k in kinds)}, not {given}.{lost}"
+        )
+    if "return_level" in data:  # the command saves levels beside their model, under one status
+        data = data.drop_vars("return_level").isel(return_period=0, missing_dims="ignore")
+        data = data.drop_vars("return_period").assign(
+            status=data["status"].variable & ~np.int32(ANSWER_FLAGS)
+        )
+    if "status" in data and data["status"].dtype.kind == "f":  # where() has blanked some cells
+        data = data.assign(status=data["status"].fillna(1).astype(np.int32))
+    return data
+
+
+def curve_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:
+    names = COMPOUND_PARAMETERS if kind_of(model) in COMPOUND else PARAMETERS
+    return {name: model[name] for name in (*names, "family", "n", "status")}
+
+
+def options_of(model: xr.Dataset) -> FitOptions:
+    recorded = {f.name: model.attrs[f.name] for f in fields(FitOptions) if f.name in model.attrs}
+    return FitOptions(
+        **{name: v.item() if isinstance(v, np.generic) else v for name, v in recorded.items()}
+    )
+
+
+def is_upper(model: xr.Dataset) -> bool:
+    return model.attrs["tail"] == "upper"
+
+
+def sample_dim(model: xr.Dataset) -> Hashable:
+    return model.attrs["sample_dim"]
+
+
+def sample_units(model: xr.Dataset) -> str | None:
+    return units_of(model["sample"].attrs)
+
+
+def family_name(value: Any, known: Collection[str] = NAMES, argument: str = "distribution") -> str:
+    return checks.choice(
+        argument, ALIASES.get(value, value) if isinstance(value, str) else value, known
+    )
+
+
+def family_codes(distribution: Any, known: Collection[str] = NAMES) -> xr.DataArray:
+    """The codes of one family or several, labelled by their names."""
+    names = checks.labels(
+        "distribution",
+        distribution,
+        lambda value: family_name(value, known),
+        described("distribution"),
+    )
+    return names.copy(
+        data=np.reshape([NAMES.index(name) for name in names.values.flat], names.shape)
+    )
+
+
+def curve_outputs(units: str | None, of_logs: Collection[bool]) -> dict[str, Out]:
+    """The variables of a fitted curve. Parameters of logarithms have no units."""
+    own = None if len(set(of_logs)) > 1 else "1" if any(of_logs) else units
+    note = {"comment": "of natural logarithms for lognormal and lp3"} if any(of_logs) else {}
+    return {
+        "location": Out(described("location parameter", own, **note)),
+        "scale": Out(described("scale parameter", own, **note)),
+        "shape": Out(described("shape parameter, with Hosking's sign", "1")),
+        "p_zero": Out(described("probability of a zero", "1")),
+        "p_cut": Out(described("probability censored or truncated from the distribution", "1")),
+        "family": Out(code_attrs("distribution family", NAMES), dtype=np.int8),
+        "n": Out(described("number of accepted years", "1"), dtype=np.int32),
+        "status": status_out(),
+    }
+
+
+def matrix_axes(names: Collection[str]) -> dict[str, xr.DataArray]:
+    return {dim: checks.labels(dim, list(names), str, described("parameter")) for dim in MATRIX}
+
+
+LIKELIHOOD_OUTPUTS = {
+    "log_likelihood": Out(described("maximised log-likelihood", "1")),
+    "covariance": Out(described("covariance of the parameters"), MATRIX),
+}

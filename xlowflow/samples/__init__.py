@@ -1,0 +1,1 @@
+"""Samples drawn from flow: annual minima, drought events and indices."""

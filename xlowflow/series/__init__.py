@@ -1,0 +1,1 @@
+"""Opening files, time axes, units, cleaning, and the plans for Dask blocks."""

@@ -1,0 +1,212 @@
+"""Applying a kernel to every cell of some arrays, lazily if any of them is."""
+
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from math import prod
+from operator import itemgetter
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels.arrays import Array, Fields, batches
+from xlowflow.series.chunks import evenly_chunked, joined
+from xlowflow.series.notices import Notice
+from xlowflow.series.results import Attrs, bare, refuse_clash, status_attrs
+
+Dims = tuple[Hashable, ...]
+
+
+@dataclass(frozen=True)
+class Out:
+    """A result of a kernel: its attributes, the dimensions of one cell's value, and its type."""
+
+    attrs: Attrs = field(default_factory=dict)
+    dims: Dims = ()
+    dtype: Any = np.float64
+
+
+def status_out(*dims: Hashable) -> Out:
+    return Out(status_attrs(), dims, np.int32)
+
+
+def map_cells(
+    kernel: Callable[..., Fields],
+    inputs: Mapping[str, xr.DataArray],
+    outputs: Mapping[str, Out],
+    *,
+    core: Collection[Hashable] = (),
+    new: Mapping[Any, xr.DataArray | int] | None = None,
+    batch: int = 4096,
+    notice: Notice | None = None,
+) -> xr.Dataset:
+    """Call ``kernel(**inputs)`` on batches of cells, as arrays over (cell, its `core` dimensions).
+
+    All other dimensions broadcast. `new` gives the labels, or sizes, of dimensions that only
+    outputs have. The kernel may return more than `outputs` names, and NumPy's warnings are off
+    inside it.
+    """
+    new = new or {}
+    sizes = {dim: size for array in inputs.values() for dim, size in array.sizes.items()}
+    loop = tuple(dim for dim in sizes if dim not in core)
+    refuse_clash(loop, [*new, *outputs])
+    sizes |= {
+        dim: labels if isinstance(labels, int) else labels.size for dim, labels in new.items()
+    }
+    ordered = {
+        name: array.variable.transpose(*(dim for dim in (*loop, *core) if dim in array.dims))
+        for name, array in inputs.items()
+    }
+    block = _Block(
+        kernel,
+        {name: variable.dims for name, variable in ordered.items()},
+        loop,
+        {name: (tuple(sizes[dim] for dim in out.dims), out.dtype) for name, out in outputs.items()},
+        batch,
+        notice,
+    )
+    if any(variable.chunks is not None for variable in ordered.values()):
+        results = _lazily(block, list(ordered.values()), outputs, sizes)
+    else:
+        results = block(*(variable.values for variable in ordered.values()))
+    variables = {
+        name: xr.Variable((*out.dims, *loop), results[name], out.attrs)
+        for name, out in outputs.items()
+    }
+    labelled = [
+        *inputs.values(),
+        *(labels for labels in new.values() if not isinstance(labels, int)),
+    ]
+    return assemble(variables, labelled)
+
+
+def assemble(variables: Mapping[str, xr.Variable], sources: Sequence[xr.DataArray]) -> xr.Dataset:
+    """A Dataset with those coordinates of the sources that still apply; the first source wins."""
+    dims = {dim for variable in variables.values() for dim in variable.dims}
+    coords: dict[Hashable, Any] = {}
+    stacked = []
+    for source in sources:
+        for name, coordinate in source.coords.variables.items():
+            misplaced = name in dims and coordinate.dims != (name,)
+            if set(coordinate.dims) <= dims and name not in coords and not misplaced:
+                coords[name] = bare(coordinate)
+                if name in source.dims and source.indexes[name].nlevels > 1:
+                    stacked.append(
+                        xr.Coordinates.from_pandas_multiindex(source.indexes[name], name)
+                    )
+    refuse_clash(coords, variables)
+    plain = {name: c for name, c in coords.items() if not any(name in index for index in stacked)}
+    result = xr.Dataset(variables, plain)
+    for index in stacked:
+        result = result.assign_coords(index)
+    return result
+
+
+@dataclass(frozen=True)
+class _Block:
+    kernel: Callable[..., Fields]
+    inputs: Mapping[str, Dims]
+    loop: Dims
+    outputs: Mapping[str, tuple[tuple[int, ...], Any]]
+    batch: int
+    notice: Notice | None
+
+    def __call__(self, *blocks: Any) -> Fields:
+        spread = [
+            self._spread(block, dims)
+            for block, dims in zip(blocks, self.inputs.values(), strict=True)
+        ]
+        rank = len(self.loop)
+        shape = np.broadcast_shapes(*(array.shape[:rank] for array in spread))
+        cells = prod(shape)
+        readers = [_reader(array, shape) for array in spread]
+        results = {
+            name: np.empty((cells, *own), dtype) for name, (own, dtype) in self.outputs.items()
+        }
+        with np.errstate(all="ignore"):
+            for rows in batches(cells, self.batch):
+                found = self.kernel(
+                    **{name: read(rows) for name, read in zip(self.inputs, readers, strict=True)}
+                )
+                for name, result in results.items():
+                    result[rows] = found[name]
+                if self.notice:
+                    self.notice(found["status"])
+        return {
+            name: np.moveaxis(result, 0, -1).reshape(result.shape[1:] + shape)
+            for name, result in results.items()
+        }
+
+    def _spread(self, block: Any, dims: Dims) -> Array:
+        while isinstance(block, list):  # Dask wraps a block once for each core dimension
+            (block,) = block
+        if np.ma.isMaskedArray(block):
+            block = block.astype(float).filled(np.nan)
+        return np.asarray(block)[
+            (*(slice(None) if dim in dims else None for dim in self.loop), ...)
+        ]
+
+
+def _reader(array: Array, shape: tuple[int, ...]) -> Callable[[slice], Array]:
+    """Gives batches of the flattened cells, and repeats a broadcast record only batch by batch."""
+    own, whole = (
+        array.shape[len(shape) :],
+        np.broadcast_to(array, shape + array.shape[len(shape) :]),
+    )
+    if own and whole.size > array.size:
+        return lambda rows: np.ascontiguousarray(
+            whole[np.unravel_index(np.arange(rows.start, rows.stop), shape)]
+        )
+    return partial(_rows, whole.reshape(prod(shape), *own))
+
+
+def _rows(array: Array, rows: slice) -> Array:
+    """Contiguous rows: sums along them are then rounded alike, whatever the block's layout."""
+    part = array[rows]
+    if part.ndim != 2 or part.shape[1] < 1024 or part.flags.c_contiguous:
+        return np.ascontiguousarray(part)
+    # A long record is turned in pieces that fit the cache, which is several times faster.
+    turned = np.empty(part.shape, part.dtype)
+    for piece in batches(part.shape[1], 256):
+        turned[:, piece] = part[:, piece]
+    return turned
+
+
+def _lazily(
+    block: _Block,
+    variables: list[xr.Variable],
+    outputs: Mapping[str, Out],
+    sizes: Mapping[Hashable, int],
+) -> dict[str, Any]:
+    index = {dim: position for position, dim in enumerate(sizes)}
+    loop = tuple(index[dim] for dim in block.loop)
+    arguments: list[Any] = []
+    for variable in variables:
+        core = [dim for dim in variable.dims if dim not in block.loop]
+        data = (
+            da.from_array(variable.values, -1)
+            if variable.chunks is None
+            else joined(variable, core).data
+        )
+        arguments += [data, tuple(index[dim] for dim in variable.dims)]
+    meta = np.empty((0,) * len(loop), dtype=object)
+    label = getattr(getattr(block.kernel, "func", block.kernel), "__name__", "cells").strip("_")
+    packed = da.blockwise(block, loop, *arguments, meta=meta, token=f"lowflow-{label}")
+    results = {}
+    for name, out in outputs.items():
+        own = {-1 - position: sizes[dim] for position, dim in enumerate(out.dims)}
+        meta = np.empty((0,) * (len(own) + len(loop)), out.dtype)
+        results[name] = evenly_chunked(
+            da.blockwise(
+                itemgetter(name),
+                (*own, *loop),
+                packed,
+                loop,
+                new_axes=own,
+                meta=meta,
+                token=f"lowflow-{name}",
+            )
+        )
+    return results

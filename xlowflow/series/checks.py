@@ -1,0 +1,116 @@
+"""Argument checks, each of which names the value and what is allowed."""
+
+from collections.abc import Callable, Collection, Mapping
+from numbers import Real
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+T = TypeVar("T")
+#: A number or several: several add a dimension to the result.
+Numbers = Any
+
+# Far above real use, so that a slip of the finger is refused before it fills the memory.
+MOST_YEARS = 10_000
+MOST_RESAMPLES = 100_000
+MOST_LABELS = 10_000
+MOST_EVENTS = 1_000_000
+MOST_DRAWS = 10_000_000
+
+
+def shown(value: object) -> str:
+    return repr(value.item() if isinstance(value, np.generic) else value)
+
+
+def choice(name: str, value: Any, known: Collection[T]) -> T:
+    if not isinstance(value, str | None) or value not in known:
+        raise ValueError(
+            f"Unknown {name} {shown(value)}. Use one of: {', '.join(map(repr, known))}."
+        )
+    return next(option for option in known if option == value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def whole(name: str, value: Any, low: int, high: int, unit: str = "") -> int:
+    if not (_is_number(value) and low <= value <= high and value == int(value)):
+        raise ValueError(
+            f"{name} must be a whole number{unit and ' of ' + unit} from {low} to {high}, "
+            f"not {shown(value)}."
+        )
+    return int(value)
+
+
+def number(
+    name: str, value: Any, low: float = -np.inf, high: float = np.inf, *, strict: bool = False
+) -> float:
+    """A finite number in the range, whose ends are left out if `strict`."""
+    if (
+        _is_number(value)
+        and np.isfinite(value)
+        and (low < value < high if strict else low <= value <= high)
+    ):
+        return float(value)
+    limits = [f"{'above' if strict else 'at least'} {low:g}"] * (low > -np.inf)
+    limits += [f"{'below' if strict else 'at most'} {high:g}"] * (high < np.inf)
+    raise ValueError(
+        f"{name} must be a finite number{', ' * bool(limits)}{' and '.join(limits)}, not {shown(value)}."
+    )
+
+
+def seed(value: Any) -> int:
+    return whole("seed", value, 0, 2**32 - 1)
+
+
+def resamples(value: Any) -> int:
+    return whole("n_resamples", value, 20, MOST_RESAMPLES)
+
+
+def labels(
+    name: str, values: Any, check: Callable[[Any], Any], attrs: Mapping[str, str] | None = None
+) -> xr.DataArray:
+    """Checked values as a coordinate: a scalar for one, a dimension of that name for a list."""
+    if isinstance(values, xr.DataArray):
+        values = values.values
+    if isinstance(values, np.ndarray):
+        values = values.tolist()
+    scalar = isinstance(values, str) or not isinstance(values, Collection)
+    if not scalar and not 0 < len(values) <= MOST_LABELS:
+        raise ValueError(f"Give 1 to {MOST_LABELS} values for {name}, not {len(values)}.")
+    checked = [check(value) for value in ([values] if scalar else values)]
+    if len(set(checked)) < len(checked):
+        raise ValueError(f"{name} {checked} repeats a value. Give each one once.")
+    data = np.array(checked, dtype=object if isinstance(checked[0], str) else None)
+    variable = xr.Variable(() if scalar else name, data.reshape(()) if scalar else data, attrs)
+    return xr.DataArray(variable, coords={name: variable})
+
+
+def return_periods(values: Numbers) -> xr.DataArray:
+    def check(value: Any) -> float:
+        if _is_number(value) and value <= 1:
+            raise ValueError(
+                f"return_period must be above 1 year, not {shown(value)}. For a yearly "
+                "probability p, give 1 / p."
+            )
+        return number("return_period", value, 1, strict=True)
+
+    return labels("return_period", values, check, {"long_name": "return period", "units": "year"})
+
+
+def same_cells(
+    what: str, other: xr.DataArray, own: xr.DataArray, skip: Collection[Any] = ()
+) -> None:
+    """Refuse an array whose labels differ, which xarray would silently cut to those in common."""
+    for dim in other.dims:
+        if dim in own.dims and dim not in skip:
+            labelled = dim in own.indexes and dim in other.indexes
+            if other.sizes[dim] != own.sizes[dim] or (
+                labelled and not other.indexes[dim].equals(own.indexes[dim])
+            ):
+                raise ValueError(
+                    f"{what} is on another grid: its {dim!r} differs from the data's. Select or "
+                    "reindex it to the same labels in the same order, or relabel it with assign_coords."
+                )

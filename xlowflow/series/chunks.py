@@ -1,0 +1,51 @@
+"""Choosing Dask chunks."""
+
+from collections.abc import Collection, Hashable, Sequence
+from math import prod
+from typing import Any
+
+import dask.array as da
+import xarray as xr
+
+#: The block size aimed at. A thread holds a handful of blocks at a time.
+BLOCK_BYTES = 32e6
+
+
+def slab_chunks(chunks: Sequence[tuple[int, ...]], cells: int) -> list[tuple[int, ...]]:
+    """Split chunks to at most `cells`, so that each part is contiguous in its block's C order."""
+    split = []
+    for axis, sizes in enumerate(chunks):
+        most = max(cells // max(prod(max(later) for later in chunks[axis + 1 :]), 1), 1)
+        split.append(tuple(part for size in sizes for part in _near_equal(size, most)))
+    return split
+
+
+def _near_equal(size: int, most: int) -> list[int]:
+    if size <= most:
+        return [size]
+    step = -(-size // -(-size // most))
+    return [min(step, size - start) for start in range(0, size, step)]
+
+
+def joined(variable: xr.Variable, dims: Collection[Hashable]) -> xr.Variable:
+    """One chunk along `dims`, with the other dimensions split if that makes blocks large."""
+    chunks = variable.chunksizes
+    if not chunks or all(len(chunks[dim]) == 1 for dim in dims):
+        return variable
+    others = [dim for dim in variable.dims if dim not in dims]
+    cells = int(BLOCK_BYTES / (prod(variable.sizes[dim] for dim in dims) * variable.dtype.itemsize))
+    slabs = dict(zip(others, slab_chunks([chunks[dim] for dim in others], cells), strict=True))
+    data = variable.data.rechunk(tuple(slabs.get(dim, -1) for dim in variable.dims), method="tasks")
+    return variable.copy(deep=False, data=evenly_chunked(data))
+
+
+def evenly_chunked(data: Any) -> Any:
+    """Equal chunks but for a shorter last, as Zarr needs them."""
+    if not isinstance(data, da.Array):
+        return data
+    uneven = {
+        axis: max(sizes)
+        for axis, sizes in enumerate(data.chunks)
+        if len(set(sizes[:-1])) > 1 or sizes[-1] > sizes[0]
+    }
+    return data.rechunk(uneven, method="tasks") if uneven else data

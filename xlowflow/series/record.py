@@ -1,0 +1,203 @@
+"""A flow series made ready for the kernels: numeric, time first, and in daily or monthly steps."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.kernels import cleaning
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.status import Status
+from xlowflow.series import checks, staging, units
+from xlowflow.series.calendars import Calendar
+from xlowflow.series.notices import Notice
+from xlowflow.series.results import Attrs, settings
+from xlowflow.series.spans import Span, groups_by_chunk, map_spans
+from xlowflow.series.stamps import find_time, read_stamps
+from xlowflow.series.steps import Steps, place_steps
+from xlowflow.series.variables import PLACED, select_flow
+
+Flow = xr.DataArray | xr.Dataset
+PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
+KEPT_ATTRS = ("history", "source", "synthetic")
+#: The days of a batch of whole records: few enough that its arrays stay near the cache.
+BATCH_DAYS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Record:
+    #: Time first and without its labels. Fill values and negatives are still in it.
+    flow: xr.DataArray
+    #: The ascending day number, or month number, of each step. Absent dates are absent.
+    numbers: Array
+    calendar: Calendar
+    monthly: bool
+    units: str | None
+    negative: str
+    conventions: Attrs
+
+    @property
+    def dim(self) -> Hashable:
+        return self.flow.dims[0]
+
+    @property
+    def first(self) -> int:
+        return int(self.numbers[0])
+
+    @property
+    def days(self) -> Array:
+        """Every day number from the first to the last."""
+        return np.arange(self.first, self.numbers[-1] + 1)
+
+    @property
+    def batch(self) -> int:
+        return max(BATCH_DAYS // len(self.days), 1)
+
+    def settings(self, step: str, **own: Any) -> Attrs:
+        return settings(self.conventions, step, **own)
+
+    def notice(self) -> Notice | None:
+        message = (
+            "Negative flows were set to zero (status NEGATIVE_FLOW). If they mark missing days, pass "
+            "negative='missing'; to use them as they are, negative='keep'."
+        )
+        return Notice(Status.NEGATIVE_FLOW, message) if self.negative == "zero" else None
+
+    def whole(self) -> xr.DataArray:
+        """The flow with each cell's whole record in one block, for `map_cells` and `reader`."""
+        return self.flow.copy(deep=False, data=staging.regroup(self.flow.data, [len(self.numbers)]))
+
+    def reader(self) -> "Reader":
+        complete = len(self.numbers) == len(self.days)
+        return Reader(None if complete else self.numbers - self.first, self.negative)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns whole records into clean rows with a column for every day, and their status."""
+
+    columns: Array | None
+    negative: str
+
+    def __call__(self, flow: Array) -> tuple[Array, Array]:
+        flow, negative = cleaning.clean(flow, self.negative)
+        if self.columns is not None:
+            flow = spread(flow.T, self.columns, self.columns[-1] + 1).T.copy()
+        return flow, negative.any(axis=1) * np.int32(Status.NEGATIVE_FLOW)
+
+
+def spread(values: Array, rows: Array, length: int) -> Array:
+    """Steps (axis 0) moved to their rows of a regular axis, with NaN for the absent ones."""
+    regular = np.full((length, *values.shape[1:]), np.nan, values.dtype)
+    regular[rows] = values
+    return regular
+
+
+def prepare(
+    flow: Flow, time_dim: Hashable | None, stamp: str, negative: str, *, monthly: bool = False
+) -> Record:
+    """Check the flow and its time axis. Monthly steps are refused unless `monthly`."""
+    checks.choice("stamp", stamp, ("start", "end"))
+    checks.choice("negative", negative, ("zero", "missing", "keep"))
+    if isinstance(flow, xr.Dataset):
+        flow = select_flow(flow)
+    time = find_time(flow, time_dim)
+    stamps = read_stamps(time)
+    steps = place_steps(stamps, time.attrs.get(PLACED, stamp))
+    if steps.monthly and not monthly:
+        raise ValueError(
+            "This needs daily flows, and the steps are monthly. Monthly data support "
+            "minima('1M'), minima('3M') and what follows from them."
+        )
+    dim = time.dims[0]
+    labels = [name for name, c in flow.coords.items() if dim in c.dims]
+    flow = flow.drop_vars(labels).transpose(dim, ...)
+    data = _numeric(flow)
+    if steps.order is not None:
+        data = data[::-1] if (np.diff(steps.order) == -1).all() else data[steps.order]
+    unit, numbers = units.for_results(units.units_of(flow.attrs)), steps.numbers
+    methods = str(flow.attrs.get("cell_methods", ""))
+    amounts = bool(
+        re.search(rf"\b(time|{re.escape(str(dim))}):\s*(\w+:\s*)*sum\b", methods)
+    ) and not units.is_rate(unit)
+    if steps.per_day > 1:
+        data, numbers = _daily_means(data, steps, steps.per_day if amounts else 1)
+    elif steps.monthly and amounts:
+        lengths = stamps.calendar.month_lengths(numbers).reshape(-1, *[1] * (data.ndim - 1))
+        data = _elementwise(_masked, data) / lengths
+    if amounts and unit:
+        unit = f"{units.canonical(unit)} d-1"
+    conventions = {
+        key: flow.attrs[key] for key in KEPT_ATTRS if isinstance(flow.attrs.get(key), str)
+    }
+    conventions |= {"source_calendar": stamps.calendar.name, "stamp": stamp, "negative": negative}
+    ready = xr.DataArray(data, dims=flow.dims, coords=flow.coords, name=flow.name)
+    return Record(ready, numbers, stamps.calendar, steps.monthly, unit, negative, conventions)
+
+
+def _elementwise(function: Any, data: Any) -> Any:
+    if isinstance(data, da.Array):
+        return data.map_blocks(function, meta=np.empty((0,) * data.ndim))
+    return function(data)
+
+
+def _masked(values: Array) -> Array:
+    return cleaning.clean(values, "keep")[0].astype(float)
+
+
+def _numeric(flow: xr.DataArray) -> Any:
+    if packing := {key: flow.attrs[key] for key in PACKING if key in flow.attrs}:
+        packed = xr.Dataset({"flow": (flow.dims, flow.data, packing)})
+        flow = xr.decode_cf(packed, decode_times=False)["flow"]
+    data = flow.values if flow.chunks is None else flow.data
+    if data.dtype.kind in "OUST":
+        return _elementwise(_parse_numbers, data)
+    if data.dtype.kind not in "iuf":
+        raise TypeError(f"Flows must be real numbers, not {data.dtype}. Select the flow variable.")
+    return data
+
+
+def _parse_numbers(values: Array) -> Array:
+    entries = pd.Series(
+        values.astype(str if values.dtype.kind == "S" else object).ravel(), dtype=object
+    )
+    numbers = pd.to_numeric(entries, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    unread = entries[np.isnan(numbers)].dropna().astype(str)
+    text = unread[~unread.str.strip().str.lower().isin(["", "nan"])]
+    if len(text):
+        raise ValueError(
+            f"The flow holds text: {text.iloc[0]!r}. Replace it with a number or NaN, e.g. with "
+            f"pandas.read_csv(..., na_values=[{text.iloc[0]!r}])."
+        )
+    return numbers.reshape(values.shape)
+
+
+def _daily_means(data: Any, steps: Steps, factor: int) -> tuple[Any, Array]:
+    days, starts = np.unique(steps.numbers, return_index=True)
+    edges = np.append(starts, len(steps.numbers))
+    spans = [
+        Span(
+            int(edges[group.start]),
+            int(edges[group.stop]),
+            partial(_mean_of_steps, starts[group] - starts[group.start], steps.per_day, factor),
+            len(group),
+        )
+        for group in groups_by_chunk(data, starts)
+    ]
+    return map_spans(data, spans, (), float_type(data), "daily"), days
+
+
+def float_type(data: Any) -> np.dtype:
+    return cleaning.as_float(np.empty(0, data.dtype)).dtype
+
+
+def _mean_of_steps(starts: Array, per_day: int, factor: int, pieces: list[Array]) -> Array:
+    # Negatives are judged on the daily mean, in which a tide's reverse flow counts.
+    values, _ = cleaning.clean(pieces[0] if len(pieces) == 1 else np.concatenate(pieces), "keep")
+    return (cleaning.daily_means(values, starts, per_day) * factor).astype(values.dtype)

@@ -1,0 +1,100 @@
+"""The attributes and coordinates that results carry."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels.status import Status
+from xlowflow.series.version import FORMAT, __version__
+
+Attrs = dict[str, Any]
+
+# What describes one variable's values, and so must not pass to a result made from it.
+_OWN = ("long_name", "standard_name", "units", "ancillary_variables", "comment", "grid_mapping")
+_FLAGS = ("flag_masks", "flag_values", "flag_meanings")
+
+
+def described(long_name: str, units: str | None = None, **more: Any) -> Attrs:
+    return {"long_name": long_name, **({"units": units} if units else {}), **more}
+
+
+def status_attrs() -> Attrs:
+    return described(
+        "status",
+        standard_name="status_flag",
+        flag_masks=np.array([flag.value for flag in Status], dtype=np.int32),
+        flag_meanings=" ".join(str(flag.name).lower() for flag in Status),
+    )
+
+
+def code_attrs(long_name: str, names: Iterable[str]) -> Attrs:
+    """For a variable that holds positions in `names`, or -1 for none."""
+    names = ["none", *names]
+    values = np.arange(-1, len(names) - 1, dtype=np.int8)
+    return described(long_name, flag_values=values, flag_meanings=" ".join(names))
+
+
+def settings(source: Mapping[Any, Any], step: str, **own: Any) -> Attrs:
+    """The conventions recorded on `source`, those of this step, and a line of history."""
+    require_known_format(source)
+    attrs = {
+        key: value for key, value in source.items() if key not in (*_OWN, *_FLAGS, "lowflow_kind")
+    }
+    own = {
+        key: int(value) if isinstance(value, bool) else value
+        for key, value in own.items()
+        if value is not None
+    }
+    arguments = ", ".join(f"{key}={value!r}" for key, value in own.items() if key != "lowflow_kind")
+    line = f"xlowflow {__version__}: {step}({arguments})"
+    history = f"{attrs['history']}\n{line}" if attrs.get("history") else line
+    return attrs | own | {"history": history, "lowflow_format": FORMAT}
+
+
+def require_known_format(attrs: Mapping[Any, Any]) -> None:
+    found = attrs.get("lowflow_format", FORMAT)
+    if found > FORMAT:
+        raise ValueError(
+            f"This result was saved in format {found}, but xlowflow {__version__} reads formats up "
+            f"to {FORMAT}. Upgrade xlowflow."
+        )
+
+
+def finish(result: xr.Dataset, attrs: Attrs) -> xr.Dataset:
+    """Record the conventions on the Dataset and on each variable, so a variable stands alone."""
+    mappings = [
+        name for name, c in result.coords.items() if {"grid_mapping_name", "crs_wkt"} & set(c.attrs)
+    ]
+    shared = {
+        key: value
+        for key, value in attrs.items()
+        if key not in ("lowflow_kind", "Conventions", "title")
+    }
+    for variable in result.data_vars.values():
+        variable.attrs = (
+            shared | variable.attrs | ({"grid_mapping": str(mappings[0])} if mappings else {})
+        )
+    result.attrs = attrs | {"Conventions": "CF-1.11"}
+    return result
+
+
+def bare(coordinate: xr.Variable) -> xr.Variable:
+    """Without the storage settings of the file it came from, or links to what stayed there."""
+    coordinate = coordinate.copy(deep=False)
+    coordinate.attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
+    coordinate.encoding = {"_FillValue": None} if isinstance(coordinate, xr.IndexVariable) else {}
+    return coordinate
+
+
+def refuse_clash(taken: Iterable[Hashable], wanted: Iterable[Hashable]) -> None:
+    for name in set(taken) & set(wanted):
+        raise ValueError(
+            f"The data have a dimension or coordinate {name!r}, which the result needs for its own. "
+            f"Rename it first: .rename({name}='{name}_in')."
+        )
+
+
+def with_or_without_status(result: xr.Dataset, name: str, with_status: bool) -> Any:
+    return result if with_status else result[name]
