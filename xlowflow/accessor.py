@@ -4,10 +4,25 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from xlowflow.models import annual, answers, design
-from xlowflow.samples import annual as annual_sample
-from xlowflow.samples import minima as annual_minima
-from xlowflow.series import daily as daily_series
+from xlowflow.diagnostics.assumptions import assumption_tests, trend
+from xlowflow.diagnostics.change import change, ensemble
+from xlowflow.diagnostics.goodness import goodness_of_fit, select
+from xlowflow.diagnostics.intervals import interval
+from xlowflow.diagnostics.stability import threshold_stability
+from xlowflow.diagnostics.summary import summary
+from xlowflow.models.annual import fit
+from xlowflow.models.answers import return_level, return_period
+from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
+from xlowflow.models.compound import fit_events, fit_troughs
+from xlowflow.models.design import design_flow
+from xlowflow.models.donor import analogues, fit_with_donor
+from xlowflow.samples.annual import lmoments, plotting_positions
+from xlowflow.samples.event_tables import annual, to_table
+from xlowflow.samples.events import events
+from xlowflow.samples.indices import indices
+from xlowflow.samples.minima import minima, minima_report
+from xlowflow.samples.thresholds import exceeded
+from xlowflow.series.daily import daily
 from xlowflow.series.expose import Namespace, expose
 
 if TYPE_CHECKING:
@@ -20,19 +35,44 @@ class LowflowAccessor(Namespace):
     """Low-flow analysis: flow -> sample -> model -> answer, each a plain xarray object."""
 
     # On flow
-    daily = expose(daily_series.daily)
-    minima = expose(annual_minima.minima)
-    minima_report = expose(annual_minima.minima_report)
-    design_flow = expose(design.design_flow)
+    daily = expose(daily)
+    minima = expose(minima)
+    minima_report = expose(minima_report)
+    design_flow = expose(design_flow)
+    exceeded = expose(exceeded)
+    indices = expose(indices)
+    events = expose(events)
+    fit_troughs = expose(fit_troughs)
+    threshold_stability = expose(threshold_stability)
 
     # On an annual sample
-    fit = expose(annual.fit)
-    lmoments = expose(annual_sample.lmoments)
-    plotting_positions = expose(annual_sample.plotting_positions)
+    fit = expose(fit)
+    fit_with_donor = expose(fit_with_donor)
+    lmoments = expose(lmoments)
+    plotting_positions = expose(plotting_positions)
+    assumption_tests = expose(assumption_tests)
+    trend = expose(trend)
+    change = expose(change)
+
+    # On events
+    annual = expose(annual)
+    to_table = expose(to_table)
+    fit_events = expose(fit_events)
+    fit_bivariate = expose(fit_bivariate)
 
     # On a model
-    return_level = expose(answers.return_level)
-    return_period = expose(answers.return_period)
+    return_level = expose(return_level)
+    return_period = expose(return_period)
+    interval = expose(interval)
+    goodness_of_fit = expose(goodness_of_fit)
+    select = expose(select)
+    summary = expose(summary)
+    joint_exceedance = expose(joint_exceedance)
+    simulate = expose(simulate)
+
+    # Across catchments and ensemble members
+    analogues = expose(analogues)
+    ensemble = expose(ensemble)
 
     @property
     def plot(self) -> "PlotAccessor":

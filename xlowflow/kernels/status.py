@@ -48,6 +48,7 @@ class Status(IntFlag):
     WITHIN_EVENT = 1 << 26
     BEYOND_THRESHOLD = 1 << 27
     DRY_REFERENCE = 1 << 28
+    TOO_FEW_MEMBERS = 1 << 29
 
     def describe(self) -> str:
         """The flags in words."""
@@ -84,6 +85,7 @@ MEANINGS = {
     Status.WITHIN_EVENT: "a year lies within another year's event",
     Status.BEYOND_THRESHOLD: "the answer lies beyond the model's threshold",
     Status.DRY_REFERENCE: "the reference level is 0, so relative change is undefined",
+    Status.TOO_FEW_MEMBERS: "too few ensemble members have a value",
 }
 
 YEAR_REJECTED = (

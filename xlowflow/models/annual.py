@@ -69,6 +69,7 @@ def fit(
         The step to which the values were rounded, for the likelihood (eq. 2.19 and 2.26).
     covariate : "year" or DataArray, optional
         Make the location linear in it, for gev, gev_min, gumbel_min and lognormal by likelihood.
+        The parameters are those at the middle year, or where a DataArray is 0.
     vary_scale : bool
         Make the log of the scale linear in the covariate too.
     dim : str, optional
@@ -114,7 +115,9 @@ def fit(
     }
     parameters = COVARIATE_PARAMETERS[:3]
     if covariate is not None:
-        inputs["covariate"] = nonstationary.read_covariate(covariate, sample, dim, options)
+        values = nonstationary.read_covariate(covariate, sample, dim, options)
+        recorded["covariate_origin"] = nonstationary.origin_of(covariate, values)
+        inputs["covariate"] = values - recorded["covariate_origin"]
         outputs |= nonstationary.OUTPUTS
         recorded |= {"lowflow_kind": "nonstationary", "vary_scale": bool(vary_scale)}
         parameters = COVARIATE_PARAMETERS
@@ -131,7 +134,7 @@ def fit(
     model = with_sample(model, sample)
     if covariate is not None:
         model["covariate_values"] = xr.Variable(
-            inputs["covariate"].dims, inputs["covariate"].data, described("covariate")
+            values.dims, values.data, described("covariate")
         )
     names = " ".join(family.name for family in families)
     return finish(model, settings(sample.attrs, "fit", distributions=names, **recorded))

@@ -6,10 +6,11 @@ import xarray as xr
 
 from xlowflow.kernels import answers
 from xlowflow.kernels.status import Status
-from xlowflow.models import nonstationary, stored
+from xlowflow.models import bivariate, nonstationary, stored
 from xlowflow.series import checks, units
 from xlowflow.series.cells import Out, map_cells, status_out
 from xlowflow.series.checks import Numbers
+from xlowflow.series.kinds import kind_of, read_result
 from xlowflow.series.notices import Notice
 from xlowflow.series.results import Attrs, described, finish, settings, with_or_without_status
 
@@ -18,10 +19,12 @@ BATCH = 2**15
 
 def univariate(model: Any, call: str, quantity: str | None, covariate: Any) -> xr.Dataset:
     """The model as one of a single annual extreme with fixed parameters."""
-    model = stored.read(model, call)
-    kind = stored.kind_of(model)
+    model = read_result(model, call)
+    kind = kind_of(model)
     if covariate is not None and kind != "nonstationary":
         raise ValueError("covariate= is for a model from fit(covariate=...). Leave it out.")
+    if kind == "bivariate":
+        return bivariate.margin(model, quantity)
     if quantity is not None and quantity != model.attrs.get("quantity"):
         raise ValueError(
             f"quantity={quantity!r} chooses a margin of a model from fit_bivariate(). Leave it out."
@@ -39,7 +42,7 @@ def level_attrs(model: xr.Dataset, prefix: str = "") -> Attrs:
 def clip_notice(model: xr.Dataset) -> Notice:
     remedies = (
         "magnitude='power'"
-        if stored.kind_of(model) == "troughs"
+        if kind_of(model) == "troughs"
         else "distribution='lp3', or lower_bound=0,"
     )
     return Notice(

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xlowflow.kernels import covariate as kernels
@@ -60,6 +61,12 @@ def read_covariate(
     return covariate.reset_coords(drop=True)
 
 
+def origin_of(covariate: Any, values: xr.DataArray) -> float:
+    """Where the stored parameters hold: the middle year, since year 0 means nothing; else 0."""
+    by_year = isinstance(covariate, str) and covariate in values.dims
+    return float(np.round(values.values.mean())) if by_year else 0.0
+
+
 def stationary_at(model: xr.Dataset, covariate: Any) -> xr.Dataset:
     """The model at the given values of its covariate; by default, at those of its years."""
     if covariate is None:
@@ -75,7 +82,8 @@ def stationary_at(model: xr.Dataset, covariate: Any) -> xr.Dataset:
     outputs = {name: Out(model[name].attrs) for name in names[:2]}
     # The matrix shrinks, and a dimension has one size in each call.
     wide = {dim: f"all_{dim}" for dim in stored.MATRIX}
-    inputs = {"covariate": values, **{name: model[name] for name in names}}
+    inputs = {"covariate": values - model.attrs["covariate_origin"]}
+    inputs |= {name: model[name] for name in names}
     inputs["covariance"] = inputs["covariance"].drop_vars(stored.MATRIX).rename(wide)
     moved = map_cells(
         kernels.at_covariate,

@@ -14,51 +14,12 @@ from xlowflow.kernels.families import ALIASES, NAMES
 from xlowflow.kernels.options import FitOptions
 from xlowflow.series import checks
 from xlowflow.series.cells import Out, status_out
+from xlowflow.series.kinds import COMPOUND, kind_of
 from xlowflow.series.results import code_attrs, described, require_known_format
 from xlowflow.series.units import units_of
 
-#: The call that makes each kind of result.
-MAKERS = {
-    "annual": "fit()",
-    "nonstationary": "fit(covariate=...)",
-    "donor": "fit_with_donor()",
-    "troughs": "fit_troughs()",
-    "event_maxima": "fit_events()",
-    "bivariate": "fit_bivariate()",
-    "events": "events()",
-    "stability": "threshold_stability()",
-    "change": "change()",
-}
-MODELS = ("annual", "nonstationary", "donor", "troughs", "event_maxima", "bivariate")
-COMPOUND = ("troughs", "event_maxima")
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")
-
-
-def kind_of(data: Any) -> str | None:
-    return data.attrs.get("lowflow_kind") if isinstance(data, xr.Dataset) else None
-
-
-def read(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dataset:
-    """The result, checked to be of a kind that `call` takes."""
-    require_known_format(data.attrs)
-    kind = kind_of(data)
-    if kind not in kinds:
-        given = f"one from {MAKERS[kind]}" if kind in MAKERS else f"this {type(data).__name__}"
-        lost = " If it was one, its attributes were lost: keep them (keep_attrs=True)." * (
-            kind is None and isinstance(data, xr.Dataset)
-        )
-        raise ValueError(
-            f"{call} needs a result of {' or '.join(MAKERS[k] for k in kinds)}, not {given}.{lost}"
-        )
-    if "return_level" in data:  # the command saves levels beside their model, under one status
-        data = data.drop_vars("return_level").isel(return_period=0, missing_dims="ignore")
-        data = data.drop_vars("return_period").assign(
-            status=data["status"].variable & ~np.int32(ANSWER_FLAGS)
-        )
-    if "status" in data and data["status"].dtype.kind == "f":  # where() has blanked some cells
-        data = data.assign(status=data["status"].fillna(1).astype(np.int32))
-    return data
 
 
 def curve_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -128,3 +89,7 @@ LIKELIHOOD_OUTPUTS = {
     "log_likelihood": Out(described("maximised log-likelihood", "1")),
     "covariance": Out(described("covariance of the parameters"), MATRIX),
 }
+
+
+def event_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:
+    return {name: model[name] for name in ("sample", "event_year", "accepted")}

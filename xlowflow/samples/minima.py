@@ -133,8 +133,9 @@ def annual_minima(
     window: str,
     missing: str | int,
     percent_of_mean: bool = False,
+    quiet: bool = False,
 ) -> xr.Dataset:
-    """The named fields of the report; `minimum` comes first."""
+    """The named fields of the report; without the warning of negative flows if `quiet`."""
     durations = _durations(duration, record.monthly)
     steps = tuple(int(str(value).rstrip("M")) for value in np.atleast_1d(durations.values))
     window, missing = checks.choice("window", window, WINDOWS), check_missing(missing)
@@ -148,7 +149,11 @@ def annual_minima(
         )
     refuse_clash(record.flow.dims[1:], ["year", "duration"])
     work = _Work(
-        rule, names, record.first, record.calendar if record.monthly else None, record.notice()
+        rule,
+        names,
+        record.first,
+        record.calendar if record.monthly else None,
+        None if quiet else record.notice(),
     )
     dims = ("duration", "year", *record.flow.dims[1:])
     if plan.per_cell or percent_of_mean:

@@ -27,6 +27,8 @@ class YearPlan:
     month: xr.DataArray
     per_cell: bool
     recorded: Attrs
+    #: The season that replaces the year, if any.
+    season: Season | None = None
 
     @property
     def years(self) -> list[Year]:
@@ -55,15 +57,10 @@ def plan_years(
         recorded = (
             {"year_start": span.first[0], "season": str(span)} if span else {"year_start": month}
         )
-        span = span or Season.year_from(month)
-        labels = year_labels(record, span, missing)
-        return YearPlan(
-            labels,
-            {month: cut_years(record, span, labels)},
-            xr.DataArray(float(month)),
-            False,
-            recorded,
-        )
+        own = span or Season.year_from(month)
+        labels = year_labels(record, own, missing)
+        by_month = {month: cut_years(record, own, labels)}
+        return YearPlan(labels, by_month, xr.DataArray(float(month)), False, recorded, span)
     if span is not None:
         raise ValueError(
             "A season fixes where the year starts. Give season= or a year_start for each cell, not both."

@@ -17,15 +17,15 @@ from xlowflow.kernels.status import Status
 from xlowflow.series import checks, staging, units
 from xlowflow.series.calendars import Calendar
 from xlowflow.series.notices import Notice
-from xlowflow.series.results import Attrs, settings
+from xlowflow.series.results import INHERITED, Attrs, settings
 from xlowflow.series.spans import Span, groups_by_chunk, map_spans
 from xlowflow.series.stamps import find_time, read_stamps
 from xlowflow.series.steps import Steps, place_steps
 from xlowflow.series.variables import PLACED, select_flow
+from xlowflow.series.version import FORMAT
 
 Flow = xr.DataArray | xr.Dataset
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
-KEPT_ATTRS = ("history", "source", "synthetic")
 #: The days of a batch of whole records: few enough that its arrays stay near the cache.
 BATCH_DAYS = 1_000_000
 
@@ -60,7 +60,7 @@ class Record:
         return max(BATCH_DAYS // len(self.days), 1)
 
     def settings(self, step: str, **own: Any) -> Attrs:
-        return settings(self.conventions, step, **own)
+        return settings(self.conventions | {"lowflow_format": FORMAT}, step, **own)
 
     def notice(self) -> Notice | None:
         message = (
@@ -134,7 +134,7 @@ def prepare(
     if amounts and unit:
         unit = f"{units.canonical(unit)} d-1"
     conventions = {
-        key: flow.attrs[key] for key in KEPT_ATTRS if isinstance(flow.attrs.get(key), str)
+        key: flow.attrs[key] for key in INHERITED if isinstance(flow.attrs.get(key), str)
     }
     conventions |= {"source_calendar": stamps.calendar.name, "stamp": stamp, "negative": negative}
     ready = xr.DataArray(data, dims=flow.dims, coords=flow.coords, name=flow.name)

@@ -12,8 +12,11 @@ from xlowflow.series.version import FORMAT, __version__
 Attrs = dict[str, Any]
 
 # What describes one variable's values, and so must not pass to a result made from it.
-_OWN = ("long_name", "standard_name", "units", "ancillary_variables", "comment", "grid_mapping")
-_FLAGS = ("flag_masks", "flag_values", "flag_meanings")
+_OWN = (
+    *("long_name", "standard_name", "units", "comment", "grid_mapping", "cell_methods"),
+    *("flag_masks", "flag_values", "flag_meanings", "lowflow_kind"),
+)
+INHERITED = ("history", "source")
 
 
 def described(long_name: str, units: str | None = None, **more: Any) -> Attrs:
@@ -39,8 +42,12 @@ def code_attrs(long_name: str, names: Iterable[str]) -> Attrs:
 def settings(source: Mapping[Any, Any], step: str, **own: Any) -> Attrs:
     """The conventions recorded on `source`, those of this step, and a line of history."""
     require_known_format(source)
+    ours = "lowflow_format" in source  # a stranger's attributes could pass for settings
     attrs = {
-        key: value for key, value in source.items() if key not in (*_OWN, *_FLAGS, "lowflow_kind")
+        key: value
+        for key, value in source.items()
+        if key not in own
+        and (key not in _OWN if ours else key in INHERITED and isinstance(value, str))
     }
     own = {
         key: int(value) if isinstance(value, bool) else value

@@ -114,3 +114,24 @@ def year_coordinate(labels: Array) -> xr.DataArray:
         "year", labels, {"long_name": "calendar year in which the year or season starts"}
     )
     return xr.DataArray(year, coords={"year": year})
+
+
+def day_years(record: Record, season: Season, first_label: int) -> tuple[Array, Array]:
+    """Each day's year, counted from `first_label`, and whether the day is in the season."""
+    months = record.calendar.month_of(record.numbers[[0, -1]])
+    labels = np.arange(1970 + months[0] // 12 - 1, 1970 + months[1] // 12 + 1)
+    start, stop, _ = np.array(cut_years(record, season, labels)).T
+    days = record.days - record.first
+    index = np.searchsorted(start, days, side="right") - 1
+    return labels[index] - first_label, days < stop[index]
+
+
+def season_days(record: Record, season: Season | None) -> tuple[Array, float]:
+    """Whether each day is in the season, and the season's length in a common year."""
+    if season is None:
+        return np.ones(len(record.days), dtype=bool), record.calendar.common_year
+    shortest = min(
+        year.stop - year.start
+        for year in cut_years(record, season, year_labels(record, season, "ignore"))
+    )
+    return day_years(record, season, 0)[1], shortest

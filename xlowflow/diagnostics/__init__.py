@@ -1,0 +1,1 @@
+"""Goodness of fit, intervals, tests, stability and change."""

@@ -1,0 +1,279 @@
+"""Change between periods, and its summary over an ensemble."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.diagnostics.intervals import RESAMPLING, cells_per_batch, interval_rule, rule_settings
+from xlowflow.kernels import arrays
+from xlowflow.kernels import change as kernels
+from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.families import Family
+from xlowflow.kernels.status import Status, flag
+from xlowflow.models import answers, stored
+from xlowflow.models.annual import Distributions, fit
+from xlowflow.samples.annual import Sample, read_sample, year_numbers
+from xlowflow.series import checks, units
+from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.checks import Numbers
+from xlowflow.series.results import described, finish, settings
+
+Period = tuple[int, int]
+MEMBER_DIMS = ("member", "ensemble", "realization", "model", "member_id", "number")
+
+
+def change(
+    sample: Sample,
+    reference: Period = (1981, 2010),
+    future: Period | Sequence[Period] = (2071, 2100),
+    return_period: Numbers = 10,
+    *,
+    distribution: Distributions = "pe3",
+    level: float = 0.9,
+    interval_method: str = "auto",
+    n_resamples: int | None = 1000,
+    seed: int = 0,
+    dim: Hashable | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """How a return level changes between two periods, each fitted on its own.
+
+    ``difference = future - reference`` and ``relative_change = future / reference - 1``.
+    ``future_return_period = 1 / F_future(reference level)`` tells how often today's level will come.
+
+    Where the reference level is 0, ``relative_change`` is NaN with the status ``DRY_REFERENCE``,
+    and the return period is that of running dry. Where the future fit never reaches the reference
+    level, the return period is infinite with the status ``OUTSIDE_SUPPORT``.
+
+    Parameters
+    ----------
+    reference, future : (first year, last year)
+        A list of future periods adds the dimension ``period``.
+    return_period : float or list
+    distribution, dim, **options
+        As for `fit`.
+    level, interval_method, n_resamples, seed
+        See `interval`: "pivotal", "parametric" or "bootstrap", with the periods drawn
+        independently. ``n_resamples=None`` gives no intervals.
+
+    Returns
+    -------
+    Dataset
+        ``reference_level``, ``future_level``, ``difference``, ``relative_change`` (a fraction) and
+        ``future_return_period``; the last three's ``*_lower`` and ``*_upper``; ``significant``,
+        where the difference's interval excludes 0; and ``status``.
+
+    Examples
+    --------
+    >>> minima = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7)
+    >>> halved = minima.where(minima.year < 1980, minima / 2)
+    >>> bool(halved.lowflow.change((1960, 1979), (1980, 1999)).significant)
+    True
+    """
+    sample, dim = read_sample(sample, dim, "change()")
+    if "covariate" in options:
+        raise ValueError(
+            "change() fits each period as stationary. For a covariate use fit(covariate=...)."
+        )
+    years = year_numbers(sample, dim).values
+    several = isinstance(future, Sequence) and len(future) > 0 and isinstance(future[0], Sequence)
+    spans = [_span(years, period) for period in (reference, *(future if several else [future]))]
+    labels = [label for label, _ in spans[1:]]
+    periods = checks.labels(
+        "period", labels if several else labels[0], str, described("future period")
+    )
+    # A blank fit checks the options, and the shortest period's length, as a real one would.
+    blank = xr.DataArray(
+        np.full(min(int(inside.sum()) for _, inside in spans), np.nan),
+        dims="year",
+        attrs=sample.attrs,
+    )
+    template = fit(blank, distribution, **options)
+    fit_options = stored.options_of(template)
+    rule = (
+        None
+        if n_resamples is None
+        else interval_rule(interval_method, RESAMPLING, fit_options, level, n_resamples, seed)
+    )
+    asked = checks.return_periods(return_period)
+    kernel = per_family(
+        _change, inside=np.array([inside for _, inside in spans]), options=fit_options, rule=rule
+    )
+    inputs = {
+        "period": periods.copy(data=np.arange(periods.size).reshape(periods.shape) + 1),
+        "family": stored.family_codes(distribution),
+        "sample": sample,
+        "periods": asked if asked.ndim else asked.expand_dims("return_period"),
+    }
+    batch = cells_per_batch(rule, len(years), asked.size) if rule else 4096
+    outputs = _outputs(units.units_of(sample.attrs), rule is not None)
+    result = map_cells(
+        kernel,
+        inputs,
+        outputs,
+        core=[dim, "return_period"],
+        batch=batch,
+        notice=answers.clip_notice(template),
+    )
+    own = {
+        "lowflow_kind": "change",
+        "reference": spans[0][0],
+        **(rule_settings(rule) if rule else {}),
+    }
+    return finish(
+        result if asked.ndim else result.isel(return_period=0),
+        settings(template.attrs, "change", **own),
+    )
+
+
+def _span(years: Array, period: Any) -> tuple[str, Array]:
+    if not isinstance(period, tuple | list) or len(period) != 2:
+        raise ValueError(
+            f"A period must be its first and last year, as (1981, 2010), not {period!r}."
+        )
+    first, last = (
+        checks.whole("A period's year", year, -checks.MOST_YEARS, checks.MOST_YEARS)
+        for year in period
+    )
+    inside = (years >= first) & (years <= last)
+    # A run that ends a year or two early is usual; a period that is largely absent is a mistake.
+    if last < first or inside.sum() < 0.5 * (last - first + 1):
+        raise ValueError(
+            f"The period {first} to {last} is not within the sample's years, {years.min():.0f} to {years.max():.0f}. Give one that is."
+        )
+    return f"{first}-{last}", inside
+
+
+def _change(
+    family: Family, sample: Array, period: Array, periods: Array, inside: Array, **settings: Any
+) -> Fields:
+    def against(index: int, sample: Array, periods: Array) -> Fields:
+        reference, future = (sample.compress(inside[i], axis=1) for i in (0, index))
+        return kernels.change(family, reference, future, periods, **settings)
+
+    return arrays.by_group(period, against, sample=sample, periods=periods)
+
+
+def _outputs(unit: str | None, with_limits: bool) -> dict[str, Out]:
+    along = ("return_period",)
+    attrs = {
+        "reference_level": described("return level in the reference period", unit),
+        "future_level": described("return level in the future period", unit),
+        "difference": described("change of the return level", unit),
+        "relative_change": described("relative change of the return level", "1"),
+        "future_return_period": described("future return period of the reference level", "year"),
+    }
+    outputs = {name: Out(own, along) for name, own in attrs.items()}
+    if with_limits:
+        for name in list(attrs)[2:]:
+            for side in ("lower", "upper"):
+                outputs[f"{name}_{side}"] = Out(
+                    attrs[name] | {"long_name": f"{side} limit of the {attrs[name]['long_name']}"},
+                    along,
+                )
+        outputs["significant"] = Out(
+            described("whether the interval of the change excludes 0"), along, bool
+        )
+    for name in ("reference", "future"):
+        outputs[f"n_{name}"] = Out(
+            described(f"number of accepted years in the {name} period", "1"), dtype=np.int32
+        )
+    return outputs | {"status": status_out(*along)}
+
+
+def ensemble(
+    data: xr.DataArray | xr.Dataset,
+    dim: str | Sequence[str] | None = None,
+    *,
+    variable: str | None = None,
+    level: float = 0.8,
+    min_members: int = 2,
+) -> xr.Dataset:
+    """Summarise a quantity over the members of an ensemble, leaving out missing members.
+
+    ``agreement`` is the share of the members with a value whose sign is the commonest one.
+
+    Parameters
+    ----------
+    dim : str or list, optional
+        The members' dimensions; found by name if there is one such as ``member``.
+    variable : str, optional
+        For a Dataset: by default ``relative_change`` of `change`, or ``slope`` of `trend`.
+    level : float
+        The share of the members between ``lower`` and ``upper``.
+    min_members : int
+        A cell with fewer members gets NaN.
+
+    Returns
+    -------
+    Dataset
+        ``ensemble_median``; ``lower``, ``upper`` and their distance, the ``spread``;
+        ``agreement``; ``n_members``; ``status``.
+
+    Examples
+    --------
+    >>> summary = xr.DataArray([-0.3, -0.2, -0.1, 0.1, np.nan], dims="member").lowflow.ensemble()
+    >>> round(float(summary.ensemble_median), 2), float(summary.agreement)
+    (-0.15, 0.75)
+    """
+    if isinstance(data, xr.Dataset):
+        variable = variable or next(
+            (name for name in ("relative_change", "slope", "return_level") if name in data), None
+        )
+        data = data[checks.choice("variable", variable, [str(name) for name in data.data_vars])]
+    dims = (
+        [name for name in MEMBER_DIMS if name in data.dims]
+        if dim is None
+        else list(np.atleast_1d(dim))
+    )
+    if dim is None and len(dims) != 1:
+        raise ValueError(f"Name the members' dimension with dim=, from {data.dims}.")
+    dims = [checks.choice("dim", name, [str(d) for d in data.dims]) for name in dims]
+    level, min_members = (
+        checks.number("level", level, 0, 1),
+        checks.whole("min_members", min_members, 1, checks.MOST_LABELS),
+    )
+    of, unit = data.attrs.get("long_name", data.name or "values"), units.units_of(data.attrs)
+    outputs = {
+        "ensemble_median": Out(described(f"ensemble median of the {of}", unit)),
+        "lower": Out(described(f"lower ensemble quantile of the {of}", unit)),
+        "upper": Out(described(f"upper ensemble quantile of the {of}", unit)),
+        "spread": Out(described(f"ensemble spread of the {of}", unit)),
+        "agreement": Out(described("share of the members that agree in sign", "1")),
+        "n_members": Out(described("number of members with a value", "1"), dtype=np.int32),
+        "status": status_out(),
+    }
+    result = map_cells(
+        partial(_summary, level=level, min_members=min_members),
+        {"values": data},
+        outputs,
+        core=dims,
+    )
+    own = {
+        "summarised": str(data.name or "values"),
+        "members": " ".join(dims),
+        "spread_level": level,
+    }
+    return finish(result, settings(data.attrs, "ensemble", **own))
+
+
+def _summary(values: Array, level: float, min_members: int) -> Fields:
+    values = values.reshape(len(values), -1).astype(float)
+    n = arrays.count(values)
+    values[n < min_members] = np.nan
+    lower, median, upper = arrays.quantiles(values, [(1 - level) / 2, 0.5, (1 + level) / 2]).T
+    commonest = np.max([(np.sign(values) == sign).sum(axis=1) for sign in (-1, 0, 1)], axis=0)
+    return {
+        "ensemble_median": median,
+        "lower": lower,
+        "upper": upper,
+        "spread": upper - lower,
+        "agreement": commonest / arrays.count(values),
+        "n_members": n,
+        "status": flag(n == 0, Status.NO_DATA)
+        | flag((n > 0) & (n < min_members), Status.TOO_FEW_MEMBERS),
+    }

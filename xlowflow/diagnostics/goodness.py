@@ -1,0 +1,239 @@
+"""Goodness of fit, and the choice among families."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels import arrays, event_fitting, goodness, resampling
+from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.families import NAMES
+from xlowflow.kernels.status import Status
+from xlowflow.kernels.uniforms import Draws
+from xlowflow.models import compound, stored
+from xlowflow.series import checks
+from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.kinds import COMPOUND, kind_of, read_result
+from xlowflow.series.results import described, finish, settings
+
+NO_P_VALUE = "Tabulated critical values do not hold for estimated parameters."
+APPROXIMATE = "Approximate, and somewhat too small, as the parameters come from ungrouped values."
+STATISTICS = {
+    "rmse": ("root mean square error of the fitted quantiles", None),
+    "madi": ("mean absolute deviation index", None),
+    "msdi": ("mean square deviation index", None),
+    "flow_chi_square": ("chi-square of the flows", "It has units, and no critical value applies."),
+    "chi_square": ("chi-square of counts in classes of equal probability", None),
+    "chi_square_p": ("p-value of the chi-square test", APPROXIMATE),
+    "kolmogorov_smirnov": ("Kolmogorov-Smirnov distance", NO_P_VALUE),
+    "anderson_darling": ("Anderson-Darling statistic", NO_P_VALUE),
+    "ppcc": ("probability-plot correlation", NO_P_VALUE),
+    "p_negative": ("probability that the fit gives to negative values", None),
+    "split_observed": ("later years beyond the 5-year level of the earlier half", None),
+    "split_expected": ("later years expected beyond that level", None),
+    "split_p": ("p-value of the split-sample test", "Beta-binomial, and on the cautious side."),
+}
+OF_LIKELIHOOD = {
+    "aic": ("Akaike information criterion", None),
+    "bic": ("Bayesian information criterion", None),
+}
+SIMULATED = {
+    f"{name}_p": (
+        f"p-value of the {STATISTICS[name][0]}",
+        "By parametric bootstrap with refitting.",
+    )
+    for name in ("kolmogorov_smirnov", "anderson_darling", "ppcc")
+}
+OF_EVENTS = {
+    "kolmogorov_smirnov": ("Kolmogorov-Smirnov distance of the magnitudes", NO_P_VALUE),
+    "count_chi_square": ("chi-square of the yearly counts", None),
+    "count_chi_square_p": ("p-value of the counts' chi-square test", APPROXIMATE),
+    "dispersion": ("variance over mean of the yearly counts", None),
+    "dispersion_p": ("two-sided p-value of the dispersion under the Poisson model", None),
+    "lag_one_correlation": ("correlation of successive events", None),
+}
+CRITERIA = (
+    "rmse",
+    "madi",
+    "msdi",
+    "flow_chi_square",
+    "chi_square",
+    "kolmogorov_smirnov",
+    "anderson_darling",
+    "ppcc",
+    "aic",
+    "bic",
+)
+
+
+def _outputs(statistics: dict[str, tuple[str, str | None]], model: xr.Dataset) -> dict[str, Out]:
+    units = dict.fromkeys(("rmse", "flow_chi_square"), stored.sample_units(model))
+    return {
+        name: Out(described(text, units.get(name, "1"), **({"comment": note} if note else {})))
+        for name, (text, note) in statistics.items()
+    } | {"status": status_out()}
+
+
+def _annual_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:
+    return stored.curve_inputs(model) | {
+        name: model[name] for name in ("sample", "log_likelihood") if name in model
+    }
+
+
+def goodness_of_fit(
+    model: xr.Dataset, *, n_resamples: int | None = None, seed: int = 0
+) -> xr.Dataset:
+    """How well each cell's model fits its sample.
+
+    For an annual fit, the sorted non-zero values x are paired with the fitted quantiles z at
+    Gringorten positions: ``rmse``; ``madi = mean |(x - z) / x|`` and ``msdi = mean ((x - z) / x)**2``
+    (Yürekli et al. 2005); ``flow_chi_square = sum (z - x)**2 / x`` (Zaidman et al. 2002); ``ppcc``.
+    There are also ``chi_square``, ``kolmogorov_smirnov``, ``anderson_darling``, a split-sample
+    test, ``p_negative`` and, by likelihood, ``aic`` and ``bic``. Each variable's ``comment`` says
+    what its p-value is worth.
+
+    For troughs and events it gives the checks of Önöz and Bayazit (2002): ``kolmogorov_smirnov``,
+    ``count_chi_square``, ``dispersion`` and ``lag_one_correlation``.
+
+    Parameters
+    ----------
+    n_resamples : int, optional
+        For an annual fit, add p-values of ``kolmogorov_smirnov``, ``anderson_darling`` and
+        ``ppcc`` from so many simulated refits. Their tables do not hold for estimated parameters.
+    seed : int
+
+    Returns
+    -------
+    Dataset
+
+    Examples
+    --------
+    >>> sample = xlowflow.tutorial.uk_minima().sel(station=9001, duration=1)
+    >>> round(float(sample.lowflow.fit("gev").lowflow.goodness_of_fit().ppcc), 2)
+    0.99
+    """
+    model = read_result(model, "goodness_of_fit()", ["annual", *COMPOUND])
+    draws = None if n_resamples is None else Draws(checks.resamples(n_resamples), checks.seed(seed))
+    if kind_of(model) in COMPOUND:
+        if draws is not None:
+            raise ValueError("n_resamples= is for annual fits. Leave it out.")
+        kernel = per_family(event_fitting.checks, rule=compound.rule_of(model.attrs, model["year"]))
+        inputs = (
+            stored.curve_inputs(model)
+            | stored.event_inputs(model)
+            | {"occurrence": model["occurrence"]}
+        )
+        result = map_cells(
+            kernel, inputs, _outputs(OF_EVENTS, model), core=["event", "year"], batch=512
+        )
+    else:
+        dim = stored.sample_dim(model)
+        statistics = (
+            STATISTICS
+            | (OF_LIKELIHOOD if "log_likelihood" in model else {})
+            | (SIMULATED if draws else {})
+        )
+        kernel = per_family(goodness.goodness, options=stored.options_of(model), draws=draws)
+        batch = resampling.BATCH_VALUES // (model.sizes[dim] * (draws.size if draws else 4))
+        result = map_cells(
+            kernel, _annual_inputs(model), _outputs(statistics, model), core=[dim], batch=batch
+        )
+    return finish(
+        result,
+        settings(
+            model.attrs, "goodness_of_fit", n_resamples=n_resamples, seed=draws and draws.seed
+        ),
+    )
+
+
+def select(
+    model: xr.Dataset, criterion: str = "rmse", *, allow_negative: bool = False
+) -> xr.Dataset:
+    """The best of several families in each cell, as a model that answers the same calls.
+
+    The best has the least `criterion` of `goodness_of_fit`, or the greatest ``ppcc``. As in Yürekli
+    et al. (2005), a family that gives a negative flow at any plotting position is discarded.
+
+    Parameters
+    ----------
+    criterion : str
+        rmse, madi, msdi, flow_chi_square, chi_square, kolmogorov_smirnov, anderson_darling, ppcc,
+        or for likelihood fits aic or bic.
+    allow_negative : bool
+        Discard no family.
+
+    Returns
+    -------
+    Dataset
+        The model, with each cell's ``distribution``. Where all were discarded, the status is
+        ``NONE_ADMISSIBLE``.
+
+    Examples
+    --------
+    >>> sample = xlowflow.tutorial.uk_minima().sel(station=39016, duration=1)
+    >>> sample.lowflow.fit(["gev", "glo", "gpa"]).lowflow.select("rmse").distribution.item()
+    'glo'
+    """
+    model = read_result(model, "select()", ["annual"])
+    if "distribution" not in model.dims:
+        raise ValueError("select() needs a model of several families, as from fit(['pe3', 'gev']).")
+    if (
+        checks.choice("criterion", criterion, CRITERIA) in OF_LIKELIHOOD
+        and "log_likelihood" not in model
+    ):
+        raise ValueError(
+            f"criterion={criterion!r} needs a likelihood. Fit with method='ml', or use 'rmse'."
+        )
+    kernel = per_family(goodness.criteria, options=stored.options_of(model))
+    wanted = {criterion: Out(), "gives_negative": Out(dtype=bool)}
+    scores = map_cells(kernel, _annual_inputs(model), wanted, core=[stored.sample_dim(model)])
+    own = [
+        str(name)
+        for name, v in model.data_vars.items()
+        if "distribution" in v.dims and name != "sample"
+    ]
+    outputs = {
+        name: Out(model[name].attrs, stored.MATRIX * (name == "covariance"), model[name].dtype)
+        for name in own
+    }
+    outputs["chosen"] = Out(described("chosen distribution"), dtype=f"U{max(map(len, NAMES))}")
+    inputs = {
+        "score": -scores[criterion] if criterion == "ppcc" else scores[criterion],
+        "negative": scores["gives_negative"],
+    }
+    kernel = partial(_choose, allow_negative=bool(allow_negative))
+    best = map_cells(
+        kernel,
+        inputs | {name: model[name] for name in own},
+        outputs,
+        core=["distribution", *stored.MATRIX],
+    )
+    best = best.rename(chosen="distribution").assign(
+        sample=model["sample"].isel(distribution=0, missing_dims="ignore", drop=True)
+    )
+    recorded = settings(
+        model.attrs,
+        "select",
+        lowflow_kind="annual",
+        criterion=criterion,
+        allow_negative=bool(allow_negative),
+    )
+    return finish(best, recorded)
+
+
+def _choose(score: Array, negative: Array, allow_negative: bool, **fields: Array) -> Fields:
+    admissible = ~np.isnan(score) & (allow_negative | ~negative)
+    # Empty, dry and constant cells have no scores, and the same answer under every family.
+    none = ~admissible.any(axis=1) & (arrays.count(score) > 0)
+    index = np.where(admissible, np.nan_to_num(score), np.inf).argmin(axis=1)
+    best = {name: values[np.arange(len(index)), index] for name, values in fields.items()}
+    for name in best.keys() & {"location", "scale", "shape", "log_likelihood", "covariance"}:
+        best[name][none] = np.nan
+    best["status"][none] = best["status"][none] & ~int(Status.BOUND_INSIDE_SAMPLE) | int(
+        Status.NONE_ADMISSIBLE
+    )
+    best["family"][np.isnan(best["location"])] = -1
+    return best | {
+        "chosen": np.array([*NAMES, "none"])[np.nan_to_num(best["family"], nan=-1).astype(int)]
+    }

@@ -1,0 +1,97 @@
+"""Ranks, and tests for a trend in annual values."""
+
+import numpy as np
+from scipy import special
+
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
+
+
+def two_sided(z: Array) -> Array:
+    return 2 * special.ndtr(-np.abs(z))
+
+
+def ranks(x: Array) -> tuple[Array, Array]:
+    """Mid-ranks from 1, and the size of each value's group of ties."""
+    order = np.argsort(x, axis=1)
+    ordered, column = np.take_along_axis(x, order, axis=1), np.arange(x.shape[1])
+    new = np.ones((len(x), x.shape[1] + 1), dtype=bool)
+    new[:, 1:-1] = ordered[:, 1:] != ordered[:, :-1]
+    first = np.maximum.accumulate(np.where(new[:, :-1], column, 0), axis=1)
+    last = np.minimum.accumulate(np.where(new[:, 1:], column, x.shape[1])[:, ::-1], axis=1)[:, ::-1]
+    back = np.argsort(order, axis=1)
+    rank, ties = (
+        np.take_along_axis(v, back, axis=1) for v in ((first + last) / 2 + 1, last - first + 1.0)
+    )
+    return np.where(np.isnan(x), np.nan, rank), np.where(np.isnan(x), np.nan, ties)
+
+
+def correlation_test(x: Array, y: Array) -> tuple[Array, Array]:
+    r, freedom = arrays.correlation(x, y), arrays.count(x + y) - 2
+    return r, 2 * special.stdtr(freedom, -np.abs(r) * np.sqrt(freedom / (1 - r * r)))
+
+
+def linear_trend(x: Array, years: Array) -> tuple[Array, Array]:
+    """The least-squares slope, and the residuals."""
+    x, years = (arrays.centred(values) for values in arrays.paired(x, years))
+    slope = arrays.total(x * years) / arrays.total(years * years)
+    return slope, x - slope[:, None] * years
+
+
+def autocorrelation(x: Array, lags: int) -> Array:
+    """Over (cell, lag from 1), of rows with a column for every year."""
+    d = arrays.centred(x)
+    products = [arrays.total(d[:, lag:] * d[:, :-lag]) for lag in range(1, lags + 1)]
+    return np.stack(products, axis=1) / arrays.total(d * d)[:, None]
+
+
+def _pair_slopes(x: Array, years: Array) -> Array:
+    first, second = np.triu_indices(x.shape[1], 1)
+    return (x[:, second] - x[:, first]) / (years[second] - years[first])
+
+
+def mann_kendall(x: Array, years: Array, level: float = 0.9, serial: bool = False) -> Fields:
+    """Kendall's tau-b with its normal test, and Sen's slope with its limits (Sen 1968)."""
+    slopes = np.sort(_pair_slopes(x, years), axis=1)
+    score = (slopes > 0).sum(axis=1) - (slopes < 0).sum(axis=1)
+    n, ties = arrays.count(x).astype(float), ranks(x)[1]
+    pairs = n * (n - 1) / 2
+    variance = (n * (n - 1) * (2 * n + 5) - arrays.total((ties - 1) * (2 * ties + 5))) / 18
+
+    def nth(index: Array) -> Array:
+        return arrays.at(slopes, np.clip(index, 0, np.maximum(pairs - 1, 0)).astype(np.intp))
+
+    slope = (nth((pairs - 1) // 2) + nth(pairs // 2)) / 2
+    if serial:
+        variance = variance * _serial_inflation(x - slope[:, None] * (years - years[0]), n)
+    spread = special.ndtri((1 + level) / 2) * np.sqrt(variance)
+    z = np.where(variance > 0, score / np.sqrt(variance), 0)
+    return {
+        "tau": score / np.sqrt(pairs * (pairs - arrays.total(ties - 1) / 2)),
+        "z": z,
+        "p_value": two_sided(z),
+        "slope": slope,
+        "slope_lower": nth(np.rint((pairs - spread) / 2) - 1),
+        "slope_upper": nth(np.rint((pairs + spread) / 2)),
+    }
+
+
+def _serial_inflation(residuals: Array, n: Array) -> Array:
+    """n over the effective sample size of a first-order autoregression of the residuals' ranks."""
+    r = np.nan_to_num(autocorrelation(ranks(residuals)[0], 1)[:, 0])
+    # Removing a mean and a trend biases r by about -(2 + 4 r) / n.
+    r = np.clip((n * r + 2) / np.maximum(n - 4, 1), 0, 0.95)[:, None]
+    lag = np.arange(1, residuals.shape[1])
+    return 1 + 2 * (np.maximum(1 - lag / np.maximum(n, 1)[:, None], 0) * r**lag).sum(axis=1)
+
+
+def false_discovery_rate(p: Array) -> Array:
+    """Benjamini and Hochberg's adjusted p-values of each row."""
+    order = np.argsort(p, axis=1)
+    scaled = (
+        np.take_along_axis(p, order, axis=1)
+        * arrays.count(p)[:, None]
+        / np.arange(1, p.shape[1] + 1)
+    )
+    adjusted = np.fmin.accumulate(scaled[:, ::-1], axis=1)[:, ::-1]
+    return np.take_along_axis(np.minimum(adjusted, 1), np.argsort(order, axis=1), axis=1)

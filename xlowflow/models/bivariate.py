@@ -1,0 +1,281 @@
+"""The joint distribution of drought deficit and duration."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels import bivariate_fitting
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.bivariate import QUANTITIES, Bivariate
+from xlowflow.kernels.families import BY_NAME
+from xlowflow.kernels.status import Status, flag
+from xlowflow.kernels.uniforms import Draws
+from xlowflow.models.compound import kept_events, read_shift
+from xlowflow.samples.annual import require_years
+from xlowflow.samples.event_tables import read_events
+from xlowflow.series import checks, units
+from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.checks import Numbers
+from xlowflow.series.kinds import read_result
+from xlowflow.series.results import described, finish, settings
+
+PARAMETERS = (
+    *(f"{name}_{q}" for q in QUANTITIES for name in ("shift", "scale", "kappa")),
+    "p",
+    "k",
+    "rate",
+    "status",
+)
+
+
+def fit_bivariate(
+    events: xr.Dataset,
+    shifts: tuple[Any, Any] | None = None,
+    *,
+    min_events: int = 20,
+    min_years: int = 10,
+) -> xr.Dataset:
+    """Fit the bivariate generalised Pareto distribution to the events' deficits and durations.
+
+    An event above either shift exceeds either value with a probability proportional to
+    ``(u**p + k (u v)**(p/2) + v**p) ** (1/p)``, where u and v are the generalised Pareto survival
+    functions of the margins (Jakubowski 2006, eq. 9 and 10). All is fitted by likelihood.
+
+    Parameters
+    ----------
+    shifts : (deficit, duration), optional
+        Numbers or DataArrays in the events' units. By default the observed values are searched
+        for the pair with the highest correlation, among those whose margins pass a 5% chi-square
+        test and have kappa in (-0.5, 0). Where there is none the status is ``NONE_ADMISSIBLE``.
+    min_events : int
+        The fewest events above each shift.
+    min_years : int
+        The fewest accepted years.
+
+    Returns
+    -------
+    Dataset
+        For each margin ``shift_*``, ``scale_*``, ``kappa_*``, ``alpha_*``, ``kolmogorov_*``,
+        ``chi_square_p_*`` and ``n_*``; ``p`` and ``k``; the paper's ``correlation`` and the true
+        ``conditional_correlation``; the three ``mass_*``; the yearly ``rate``; ``n``; ``status``.
+
+    Examples
+    --------
+    >>> events = xlowflow.tutorial.synthetic_grid(1, 1).squeeze().lowflow.events("Q70")
+    >>> model = events.lowflow.fit_bivariate((events.deficit.median(), 25))
+    >>> round(float(model.mass_both + model.mass_deficit + model.mass_duration), 9)
+    1.0
+    """
+    events = read_events(events, "fit_bivariate()")
+    min_years = require_years(events.sizes["year"], min_years)
+    min_events = checks.whole("min_events", min_events, 5, checks.MOST_EVENTS)
+    inputs = {name: events[name] for name in (*QUANTITIES, "event_year", "accepted", "status")}
+    if shifts is not None:
+        if not isinstance(shifts, tuple | list) or len(shifts) != 2:
+            raise ValueError(
+                f"shifts must be a pair (deficit, duration), or None for the search, not {shifts!r}."
+            )
+        inputs |= {
+            f"shift_{q}": read_shift(shift, events[q])
+            for q, shift in zip(QUANTITIES, shifts, strict=True)
+        }
+    kernel = partial(
+        bivariate_fitting.fit_bivariate,
+        years=events["year"].values,
+        min_years=min_years,
+        min_events=min_events,
+    )
+    model = map_cells(
+        kernel,
+        inputs,
+        _outputs(events),
+        core=["event", "year"],
+        batch=32 if shifts is None else 512,
+    )
+    model = model.assign(kept_events(events, deficit="deficit", duration="duration")).assign_coords(
+        year=events["year"].variable
+    )
+    own = {
+        "shifts": "searched" if shifts is None else "given",
+        "min_years": min_years,
+        "min_events": min_events,
+    }
+    return finish(
+        model,
+        settings(events.attrs, "fit_bivariate", lowflow_kind="bivariate", tail="upper", **own),
+    )
+
+
+def _outputs(events: xr.Dataset) -> dict[str, Out]:
+    attrs = {}
+    for q in QUANTITIES:
+        unit = events[q].attrs.get("units")
+        attrs |= {
+            f"shift_{q}": described(f"shift of the {q}", unit),
+            f"scale_{q}": described(f"scale of the {q}'s excesses", unit),
+            f"kappa_{q}": described(f"shape of the {q}, with Hosking's sign", "1"),
+            f"alpha_{q}": described(f"inverse scale of the unshifted {q}"),
+            f"kolmogorov_{q}": described(
+                f"Kolmogorov distance of the {q}'s excesses, times the root of their number", "1"
+            ),
+            f"chi_square_p_{q}": described(
+                f"approximate chi-square p-value of the {q}'s excesses", "1"
+            ),
+            f"n_{q}": described(f"number of events above the {q}'s shift", "1"),
+        }
+    names = {
+        "p": "dependence parameter p",
+        "k": "dependence parameter k",
+        "correlation": "correlation as Jakubowski (2006) defines it",
+        "conditional_correlation": "correlation of the events above both shifts",
+        "mass_both": "probability of exceeding both shifts (area A)",
+        "mass_deficit": "probability of exceeding the deficit's shift alone (area C)",
+        "mass_duration": "probability of exceeding the duration's shift alone (area B)",
+        "rate": "mean number of events above either shift in a year",
+    }
+    attrs |= {name: described(text, "1") for name, text in names.items()}
+    n = Out(described("number of accepted years", "1"), dtype=np.int32)
+    return {name: Out(own) for name, own in attrs.items()} | {"n": n, "status": status_out()}
+
+
+def margin(model: xr.Dataset, quantity: str | None) -> xr.Dataset:
+    """One margin (eq. 11) as a model of the annual maximum, with Poisson counts."""
+    quantity = checks.choice("quantity", quantity or "deficit", QUANTITIES)
+    rate = model["rate"].variable * (
+        model["mass_both"].variable + model[f"mass_{quantity}"].variable
+    )
+    own = {
+        new: model[f"{old}_{quantity}"].variable
+        for new, old in (("threshold", "shift"), ("scale", "scale"), ("shape", "kappa"))
+    }
+    fixed = {
+        "location": 0.0,
+        "p_zero": 0.0,
+        "p_cut": 0.0,
+        "dispersion": 1.0,
+        "family": BY_NAME["gpa"].code,
+    }
+    kept = model[["n", "status", "event_year", "accepted"]].assign(
+        sample=model[quantity].variable, rate=rate, **own, **fixed
+    )
+    return kept.assign_attrs(
+        lowflow_kind="event_maxima", quantity=quantity, extreme=f"annual maximum {quantity}"
+    )
+
+
+def joint_exceedance(model: xr.Dataset, deficit: Numbers, duration: Numbers) -> xr.Dataset:
+    """How likely a drought is to exceed a deficit, a duration, or both.
+
+    ``p_either`` is eq. 9 of Jakubowski (2006), and ``p_both`` the two margins' sum less that. With
+    ``rate`` events a year, a year has one with probability ``1 - exp(-rate p)``; the return period
+    is the inverse of that. Values below the shifts give NaN and ``BEYOND_THRESHOLD``.
+
+    Parameters
+    ----------
+    deficit, duration : float, list or DataArray
+        In the events' units. A list adds a dimension of that name.
+
+    Returns
+    -------
+    Dataset
+        ``p_either`` and ``p_both`` for an event above either shift; ``recurrence_either`` and
+        ``recurrence_both`` in years; ``status``.
+
+    Examples
+    --------
+    >>> events = xlowflow.tutorial.synthetic_grid(1, 1).squeeze().lowflow.events("Q70")
+    >>> model = events.lowflow.fit_bivariate((events.deficit.median(), 25))
+    >>> joint = model.lowflow.joint_exceedance(events.deficit.max() / 2, 60)
+    >>> bool(joint.recurrence_both > joint.recurrence_either)
+    True
+    """
+    model = read_result(model, "joint_exceedance()", ["bivariate"])
+    inputs = {}
+    for name, value in ("deficit", deficit), ("duration", duration):
+        if isinstance(value, xr.DataArray):
+            units.require_same(f"The {name}", value.attrs, model[name].attrs)
+            checks.same_cells(f"The {name}", value, model[name])
+            inputs[name] = value.reset_coords(drop=True)
+        else:
+            inputs[name] = checks.labels(
+                name,
+                value,
+                partial(checks.number, name),
+                described(name, model[name].attrs.get("units")),
+            )
+    outputs = {}
+    for case in ("either", "both"):
+        outputs[f"p_{case}"] = Out(described(f"probability that an event exceeds {case}", "1"))
+        outputs[f"recurrence_{case}"] = Out(described(f"return period of exceeding {case}", "year"))
+    result = map_cells(
+        _joint,
+        inputs | {name: model[name] for name in PARAMETERS},
+        outputs | {"status": status_out()},
+    )
+    return finish(result, settings(model.attrs, "joint_exceedance"))
+
+
+def _joint(deficit: Array, duration: Array, **fields: Array) -> Fields:
+    below = (deficit < fields["shift_deficit"]) | (duration < fields["shift_duration"])
+    result = {}
+    for case, p in zip(
+        ("either", "both"),
+        Bivariate.of(fields).exceedance(deficit[:, None], duration[:, None]),
+        strict=True,
+    ):
+        result[f"p_{case}"] = chance = np.where(below, np.nan, p[:, 0])
+        result[f"recurrence_{case}"] = 1 / np.abs(np.expm1(-fields["rate"] * chance))
+    flags = flag(below, Status.BEYOND_THRESHOLD) | flag(
+        result["p_both"] == 0, Status.OUTSIDE_SUPPORT
+    )
+    return result | {"status": fields["status"] | flags}
+
+
+def simulate(model: xr.Dataset, size: int = 1000, *, seed: int = 0) -> xr.Dataset:
+    """Draw events from a bivariate model.
+
+    Each exceeds at least one shift. A value under the other shift is placed on it, as in
+    Jakubowski (2006, 5.2). All cells use the same random numbers, so the draws say nothing of
+    dependence between cells.
+
+    Parameters
+    ----------
+    size : int
+        The number of events.
+    seed : int
+
+    Returns
+    -------
+    Dataset
+        ``deficit`` and ``duration`` over ``draw``, and ``status``.
+
+    Examples
+    --------
+    >>> events = xlowflow.tutorial.synthetic_grid(1, 1).squeeze().lowflow.events("Q70")
+    >>> model = events.lowflow.fit_bivariate((events.deficit.median(), 25))
+    >>> float(model.lowflow.simulate(500).duration.min())
+    25.0
+    """
+    model = read_result(model, "simulate()", ["bivariate"])
+    draws = Draws(checks.whole("size", size, 1, checks.MOST_DRAWS), checks.seed(seed))
+    outputs = {
+        q: Out(described(f"simulated {q}", model[q].attrs.get("units")), ("draw",))
+        for q in QUANTITIES
+    }
+    inputs = {name: model[name] for name in PARAMETERS}
+    kernel = partial(_simulate, draws=draws)
+    result = map_cells(
+        kernel,
+        inputs,
+        outputs | {"status": status_out()},
+        new={"draw": draws.size},
+        batch=200_000 // draws.size,
+    )
+    return finish(result, settings(model.attrs, "simulate", seed=draws.seed))
+
+
+def _simulate(draws: Draws, **fields: Array) -> Fields:
+    drawn = Bivariate.of(fields).simulate(draws.uniforms(2))
+    return dict(zip(QUANTITIES, drawn, strict=True)) | {"status": fields["status"]}

@@ -1,0 +1,269 @@
+"""Models of the year's most extreme event: troughs, and the largest deficit or duration."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.compound import OCCURRENCES
+from xlowflow.kernels.event_fitting import CompoundRule, fit_compound
+from xlowflow.kernels.families import BY_NAME
+from xlowflow.models import stored
+from xlowflow.samples.annual import require_years
+from xlowflow.samples.event_tables import read_events
+from xlowflow.samples.events import event_rule, find_events
+from xlowflow.samples.thresholds import CYCLES, ThresholdArgument
+from xlowflow.samples.year_plan import YearStart
+from xlowflow.series import checks, units
+from xlowflow.series.cells import Out, map_cells
+from xlowflow.series.record import Flow, prepare
+from xlowflow.series.results import Attrs, code_attrs, described, finish, settings
+from xlowflow.series.years import SeasonArgument
+
+TROUGH_MAGNITUDES = ("gpa", "exponential", "power")
+EVENT_MAGNITUDES = ("exponential", "gpa", "lognormal", "gamma", "weibull")
+QUANTITIES = ("deficit", "duration")
+
+
+def fit_troughs(
+    flow: Flow,
+    threshold: ThresholdArgument = "Q90",
+    *,
+    duration: Any = 1,
+    magnitude: str = "gpa",
+    occurrence: str = "auto",
+    min_gap: int = 3,
+    year_start: YearStart = 1,
+    season: SeasonArgument = None,
+    missing: str | int = "ceh",
+    min_years: int = 10,
+    min_events: int = 10,
+    zero_threshold: float | None = None,
+    max_events: int | None = None,
+    time_dim: Hashable | None = None,
+    stamp: str = "start",
+    negative: str = "zero",
+) -> xr.Dataset:
+    """Model the annual D-day minimum from all troughs under a threshold.
+
+    ``P(minimum > x) = sum over i of P(i troughs) (1 - F(x))**i`` (Önöz and Bayazit 2002, eq. 1).
+    The yearly counts are fitted by moments, and the troughs' distribution F by L-moments. A level
+    that would lie above the threshold is NaN, with the status ``BEYOND_THRESHOLD``.
+
+    Parameters
+    ----------
+    threshold : str, float, list or DataArray
+        As for `events`, but constant in time. A percentile is that of the daily flows.
+    duration : int or list
+        The days of the centred moving mean whose troughs are taken.
+    magnitude : {"gpa", "exponential", "power"}
+        The distribution of the depth under the threshold or, for power, of the trough itself.
+    occurrence : {"auto", "poisson", "binomial", "negative_binomial"}
+        "auto" keeps the Poisson unless a two-sided 5% dispersion test rejects it.
+    min_gap : int
+        Spells fewer days apart are not independent, and give one trough.
+    year_start, season, missing, max_events
+        See `events`.
+    min_years, min_events : int
+        The fewest accepted years, and the fewest troughs that are not dry.
+    zero_threshold : float, optional
+        Troughs up to this are dry; by default a millionth of the threshold.
+    time_dim, stamp, negative
+        See `daily`.
+
+    Returns
+    -------
+    Dataset
+        The model: the magnitude's ``scale``, ``shape`` and ``p_zero``; the counts' ``rate``,
+        ``dispersion`` and ``occurrence``; ``threshold``, ``n``, ``status`` and the ``sample``.
+
+    Examples
+    --------
+    >>> model = xlowflow.tutorial.synthetic_grid(2, 3, years=30).lowflow.fit_troughs(duration=7)
+    >>> model.lowflow.return_level([10, 50]).shape
+    (2, 2, 3)
+    """
+    name = stored.family_name(magnitude, TROUGH_MAGNITUDES, "magnitude")
+    if isinstance(threshold, xr.DataArray) and set(CYCLES) & set(threshold.dims):
+        raise ValueError(
+            "Troughs need a threshold that is constant in time. Give one without 'month' or 'dayofyear'."
+        )
+    attrs = described("averaging period", "day")
+    durations = checks.labels(
+        "duration", duration, lambda d: checks.whole("duration", d, 1, 366, "days"), attrs
+    )
+    limit = None if zero_threshold is None else checks.number("zero_threshold", zero_threshold, 0)
+    record, rule = (
+        prepare(flow, time_dim, stamp, negative),
+        event_rule("zelenhasic", min_gap, 1, 0, 0, 1),
+    )
+    models = []
+    for days in durations.values.flat:
+        events = find_events(
+            record, threshold, rule, year_start, season, missing, max_events, int(days)
+        )
+        own = _settings(events, occurrence, "lmoments", min_years, min_events) | {
+            "lowflow_kind": "troughs",
+            "tail": "lower",
+            "extreme": "annual minimum flow"
+            if durations.ndim
+            else f"annual minimum {days}-day flow",
+            "zero_threshold": limit,
+        }
+        models.append(_model(events, "minimum", events["threshold"], name, "fit_troughs", own))
+    model = (
+        xr.concat(models, "duration", data_vars="all", coords="minimal", compat="override")
+        if durations.ndim
+        else models[0]
+    )
+    return model.assign_coords(duration=durations.variable)
+
+
+def fit_events(
+    events: xr.Dataset,
+    quantity: str = "deficit",
+    *,
+    magnitude: str = "exponential",
+    occurrence: str = "auto",
+    shift: float | xr.DataArray = 0.0,
+    method: str = "lmoments",
+    min_years: int = 10,
+    min_events: int = 10,
+) -> xr.Dataset:
+    """Model the year's largest deficit or duration from all events (Zelenhasić and Salvai 1987).
+
+    ``G(x) = sum over k of P(k events) F(x)**k`` (Jakubowski 2006, eq. 16). Censored events enter
+    as observed. Those of rejected years enter F, but not the counts.
+
+    Parameters
+    ----------
+    quantity : {"deficit", "duration"}
+    magnitude : {"exponential", "gpa", "lognormal", "gamma", "weibull"}
+        The distribution F, with its lower bound at the shift.
+    occurrence : {"auto", "poisson", "binomial", "negative_binomial"}
+        See `fit_troughs`.
+    shift : float or DataArray
+        Model only the excesses over this. A level below a positive shift is NaN.
+    method : {"lmoments", "ml"}
+    min_years, min_events : int
+        The fewest accepted years, and the fewest events.
+
+    Returns
+    -------
+    Dataset
+        A model as that of `fit_troughs`, in which ``threshold`` is the shift.
+
+    Examples
+    --------
+    >>> events = xlowflow.tutorial.synthetic_grid(2, 3, years=30).lowflow.events("Q70")
+    >>> events.lowflow.fit_events("duration", magnitude="gpa").lowflow.return_level(20).units
+    'day'
+    """
+    events, quantity = (
+        read_events(events, "fit_events()"),
+        checks.choice("quantity", quantity, QUANTITIES),
+    )
+    name = (
+        "weibull2"
+        if magnitude in ("weibull", "weibull2")
+        else stored.family_name(magnitude, EVENT_MAGNITUDES, "magnitude")
+    )
+    own = _settings(
+        events,
+        occurrence,
+        checks.choice("method", method, ("lmoments", "ml")),
+        min_years,
+        min_events,
+    )
+    own |= {
+        "lowflow_kind": "event_maxima",
+        "tail": "upper",
+        "quantity": quantity,
+        "extreme": f"annual maximum {quantity}",
+    }
+    return _model(
+        events,
+        quantity,
+        read_shift(shift, events[quantity]),
+        name,
+        "fit_events",
+        own | {"zero_threshold": None},
+    )
+
+
+def read_shift(shift: Any, values: xr.DataArray) -> xr.DataArray:
+    if not isinstance(shift, xr.DataArray):
+        return xr.DataArray(checks.number("A shift", shift, 0))
+    units.require_same("The shift", shift.attrs, values.attrs)
+    checks.same_cells("The shift", shift, values)
+    if not set(shift.dims) <= set(values.dims) - {"event"}:
+        raise ValueError(
+            f"The shift has the dimensions {shift.dims}. Give a number, or one for each cell."
+        )
+    return shift.reset_coords(drop=True).astype(float)
+
+
+def _settings(
+    events: xr.Dataset, occurrence: str, method: str, min_years: int, min_events: int
+) -> Attrs:
+    return {
+        "occurrence": checks.choice("occurrence", occurrence, ("auto", *OCCURRENCES)),
+        "method": method,
+        "min_years": require_years(events.sizes["year"], min_years),
+        "min_events": checks.whole("min_events", min_events, 3, checks.MOST_EVENTS),
+    }
+
+
+def rule_of(attrs: Attrs, years: xr.DataArray) -> CompoundRule:
+    settings = (
+        attrs["occurrence"],
+        attrs["method"],
+        int(attrs["min_years"]),
+        int(attrs["min_events"]),
+    )
+    return CompoundRule(
+        attrs["tail"] == "upper",
+        *settings,
+        attrs.get("zero_threshold"),
+        tuple(years.values.tolist()),
+    )
+
+
+def kept_events(events: xr.Dataset, **names: str) -> dict[str, xr.Variable]:
+    """Copies of event variables for a model to hold, under new names."""
+    return {
+        new: xr.Variable(
+            events[old].dims,
+            events[old].data,
+            described(events[old].attrs["long_name"], events[old].attrs.get("units")),
+        )
+        for new, old in (names | {"event_year": "event_year", "accepted": "accepted"}).items()
+    }
+
+
+def _model(
+    events: xr.Dataset, quantity: str, threshold: xr.DataArray, name: str, call: str, own: Attrs
+) -> xr.Dataset:
+    family, unit = BY_NAME[name], events[quantity].attrs.get("units")
+    inputs = {n: events[n] for n in ("status", "event_year", "censored", "accepted")}
+    inputs |= {
+        "sample": events[quantity],
+        "threshold": threshold,
+        "family": xr.DataArray(family.code),
+    }
+    outputs = stored.curve_outputs(unit, [family.of_logs]) | {
+        "threshold": Out(described("threshold of the modelled values", unit)),
+        "rate": Out(described("mean number of events in a year", "1")),
+        "dispersion": Out(described("variance over mean of the count model", "1")),
+        "occurrence": Out(code_attrs("count model", OCCURRENCES), dtype=np.int8),
+        "n_events": Out(described("number of modelled events", "1"), dtype=np.int32),
+        "n_censored": Out(described("number of censored events among them", "1"), dtype=np.int32),
+    }
+    kernel = per_family(fit_compound, rule=rule_of(own, events["year"]))
+    model = map_cells(kernel, inputs, outputs, core=["event", "year"], batch=512)
+    model = model.assign(kept_events(events, sample=quantity)).assign_coords(
+        year=events["year"].variable
+    )
+    return finish(model, settings(events.attrs, call, magnitude=name, **own))

@@ -1,0 +1,196 @@
+"""Models for short records, borrowed from a long record nearby."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels import donor as kernels
+from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.families import FAMILIES
+from xlowflow.kernels.moments import PLOTTING_POSITIONS
+from xlowflow.kernels.options import FitOptions
+from xlowflow.models import stored
+from xlowflow.models.annual import Distributions, with_sample
+from xlowflow.samples.annual import Sample, read_sample, require_years
+from xlowflow.series import checks, units
+from xlowflow.series.cells import Out, map_cells
+from xlowflow.series.results import described, finish, settings
+
+
+def fit_with_donor(
+    sample: Sample,
+    donor: Sample,
+    distribution: Distributions = "gev",
+    *,
+    method: str = "concurrent",
+    min_common: int = 5,
+    min_years: int = 10,
+    plotting_position: str | None = None,
+    zero_threshold: float | None = None,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """Model a short record with the help of a donor's long one (Zaidman et al. 2002, ch. 6).
+
+    The donor is fitted by L-moments, and its curve multiplied by ``MAM(site) / MAM(donor)``, the
+    ratio of the mean annual minima; or its shape is kept and the rest fitted by least squares.
+
+    Parameters
+    ----------
+    donor : DataArray
+        Annual minima: one series for all sites, or one for each under the sites' own labels.
+    distribution : str or list
+        See `fit`.
+    method : {"concurrent", "scaled", "positions"}
+        Take both means over the common years; take each over its own record; or give each site
+        year the donor's plotting position of that year.
+    min_common : int
+        The fewest common years or, for "scaled", the fewest years at the site.
+    min_years, plotting_position, zero_threshold, dim
+        For the donor's fit; see `fit`.
+
+    Returns
+    -------
+    Dataset
+        A model as that of `fit`, with ``n_donor``, ``n_common`` and the ``correlation``.
+
+    Examples
+    --------
+    >>> minima = xlowflow.tutorial.uk_minima().sel(duration=7)
+    >>> short = minima.sel(station=9001, year=slice(1980, 1989))
+    >>> int(short.lowflow.fit_with_donor(minima.sel(station=9002)).n_common)
+    10
+    """
+    if not isinstance(donor, xr.DataArray | xr.Dataset):
+        raise TypeError(f"donor must be a DataArray of annual minima, not {type(donor).__name__}.")
+    sample, dim = read_sample(sample, dim, "fit_with_donor()")
+    donor, _ = read_sample(donor, dim, "The donor")
+    checks.choice("method", method, ("concurrent", "scaled", "positions"))
+    options = FitOptions(
+        min_years=require_years(donor.sizes[dim], min_years),
+        tail=sample.attrs.get("tail", "lower"),
+        plotting_position=checks.choice(
+            "plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]
+        ),
+        zero_threshold=None
+        if zero_threshold is None
+        else checks.number("zero_threshold", zero_threshold, 0),
+    )
+    _require_matching(sample, donor, dim)
+    site, donor = xr.align(sample, donor.reset_coords(drop=True), join="outer")
+    codes = stored.family_codes(distribution)
+    outputs = stored.curve_outputs(
+        units.units_of(sample.attrs), [FAMILIES[code].of_logs for code in codes.values.flat]
+    ) | {
+        "n_donor": Out(described("number of the donor's years", "1"), dtype=np.int32),
+        "n_common": Out(described("number of years in common with the donor", "1"), dtype=np.int32),
+        "correlation": Out(described("correlation with the donor in the common years", "1")),
+    }
+    min_common = checks.whole("min_common", min_common, 1, checks.MOST_YEARS)
+    kernel = per_family(
+        kernels.fit_with_donor, method=method, min_common=min_common, options=options
+    )
+    model = map_cells(
+        kernel, {"family": codes, "sample": site, "donor": donor}, outputs, core=[dim]
+    )
+    recorded = settings(
+        sample.attrs,
+        "fit_with_donor",
+        lowflow_kind="donor",
+        donor_method=method,
+        min_common=min_common,
+        min_years=options.min_years,
+        tail=options.tail,
+        plotting_position=options.plotting_position,
+        zero_threshold=options.zero_threshold,
+        sample_dim=str(dim),
+    )
+    return finish(with_sample(model, sample), recorded)
+
+
+def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) -> None:
+    if dim not in sample.indexes or dim not in donor.indexes:
+        raise ValueError(
+            f"The site and the donor both need labels on {dim!r}, to find their common years."
+        )
+    checks.same_cells("The donor", donor, sample, skip=[dim])
+    for name in ("year_start", "season"):
+        if (
+            "year_start" in sample.attrs
+            and "year_start" in donor.attrs
+            and sample.attrs.get(name) != donor.attrs.get(name)
+        ):
+            raise ValueError(
+                f"The site's and the donor's minima differ in {name}. Take both with the same."
+            )
+
+
+def analogues(
+    catchments: xr.Dataset,
+    similar: Sequence[str] | None = None,
+    *,
+    same: Sequence[str] | None = None,
+    tolerance: float = 0.1,
+) -> xr.DataArray:
+    """Which catchments may serve as donors for which (Zaidman et al. 2002, 6.2.2).
+
+    A donor qualifies if ``|donor - site| <= tolerance * |site|`` for each `similar` attribute, and
+    it equals the site in each of the `same`. The report compares rainfall and base flow indices
+    within 10%, in the same hydrometric area. An unknown attribute never qualifies.
+
+    Parameters
+    ----------
+    similar : list of str, optional
+        Variables over the catchments; by default all that hold numbers and are not in `same`.
+    same : list of str, optional
+        By default all the variables that hold text.
+    tolerance : float
+
+    Returns
+    -------
+    DataArray
+        Booleans over the catchments and ``donor``.
+
+    Examples
+    --------
+    >>> table = xr.Dataset({"rain": ("station", [900, 950, 1400]), "area": ("station", list("aaa"))})
+    >>> table.lowflow.analogues().values[0]
+    array([False,  True, False])
+    """
+    if not isinstance(catchments, xr.Dataset) or len(catchments.dims) != 1:
+        raise ValueError(
+            "analogues() needs a Dataset of attributes over one dimension, the catchments."
+        )
+    (dim,), names = catchments.dims, [str(name) for name in catchments.data_vars]
+    numeric = [name for name in names if catchments[name].dtype.kind in "iuf"]
+    same = (
+        [name for name in names if name not in numeric]
+        if same is None
+        else list(np.atleast_1d(same))
+    )
+    similar = (
+        [name for name in numeric if name not in same]
+        if similar is None
+        else list(np.atleast_1d(similar))
+    )
+    tolerance = checks.number("tolerance", tolerance, 0)
+    size = catchments.sizes[dim]
+    suitable = xr.Variable((dim, "donor"), ~np.eye(size, dtype=bool))
+    for name in (*similar, *same):
+        site = catchments[
+            checks.choice("attribute", name, numeric if name in similar else names)
+        ].variable
+        donor = xr.Variable("donor", site.data)
+        suitable = suitable & (
+            abs(donor - site) <= (tolerance + 1e-12) * abs(site)
+            if name in similar
+            else site == donor
+        )
+    suitable.attrs = described("whether the donor is an analogue of the site")
+    result = xr.Dataset({"analogue": suitable}, catchments.coords).assign_coords(
+        donor=catchments[dim].values
+    )
+    recorded = settings(
+        {}, "analogues", similar=" ".join(similar), same=" ".join(same), tolerance=tolerance
+    )
+    return finish(result, recorded)["analogue"]

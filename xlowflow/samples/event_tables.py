@@ -1,0 +1,133 @@
+"""Drought events by year, and as a pandas table."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.kernels import events as kernels
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.series.calendars import Calendar
+from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.kinds import read_result
+from xlowflow.series.results import described, finish, settings
+
+
+def read_events(events: xr.Dataset, call: str) -> xr.Dataset:
+    events = read_result(events, call, ["events"])
+    if not {"event", "year"} <= set(events.dims):
+        raise ValueError(
+            f"{call} needs the dimensions 'event' and 'year'. Select from them with a list or a slice."
+        )
+    if stray := [name for name in ("accepted", "status") if "event" in events[name].dims]:
+        raise ValueError(
+            f"{call} cannot use events whose {stray[0]!r} runs over 'event', as after where(). Drop minor "
+            "events with min_duration= or min_deficit= instead."
+        )
+    return events
+
+
+def annual(events: xr.Dataset) -> xr.Dataset:
+    """Each year's number of events, largest deficit and duration, and totals.
+
+    The maxima are of the events whose lowest flow falls in the year (Jakubowski 2006). The totals
+    split long events by day. A year without an event counts 0, and a rejected year NaN. `fit`
+    takes the upper tail of these.
+
+    Returns
+    -------
+    Dataset
+        ``n_events``, ``deficit``, ``duration``, ``total_deficit``, ``total_duration`` and
+        ``status``, over ``year``.
+
+    Examples
+    --------
+    >>> events = xlowflow.tutorial.synthetic_grid(2, 3, years=20).lowflow.events("Q80")
+    >>> events.lowflow.annual().deficit.lowflow.fit("gev").attrs["tail"]
+    'upper'
+    """
+    events = read_events(events, "annual()")
+    names = (
+        "event_year",
+        "deficit",
+        "duration",
+        "accepted",
+        "year_status",
+        "total_deficit",
+        "total_duration",
+    )
+    outputs = {
+        "n_events": Out(described("number of events", "1"), ("year",)),
+        "deficit": Out(
+            described("annual maximum deficit", events["deficit"].attrs.get("units")), ("year",)
+        ),
+        "duration": Out(described("annual maximum duration", "day"), ("year",)),
+        **{
+            name: Out(
+                described(events[name].attrs["long_name"], events[name].attrs.get("units")),
+                ("year",),
+            )
+            for name in names[-2:]
+        },
+        "status": status_out("year"),
+    }
+    kernel = partial(_annual, years=events["year"].values)
+    result = map_cells(
+        kernel, {name: events[name] for name in names}, outputs, core=["event", "year"], batch=512
+    )
+    return finish(result, settings(events.attrs, "annual", tail="upper"))
+
+
+def _annual(years: Array, **events: Array) -> Fields:
+    index, accepted = kernels.year_index(events["event_year"], years), events["accepted"] == 1
+    largest = {
+        name: kernels.yearly_extreme(np.fmax, events[name], index, accepted, 0.0)
+        for name in ("deficit", "duration")
+    }
+    return (
+        events
+        | largest
+        | {
+            "n_events": kernels.yearly_counts(index, accepted),
+            "status": np.nan_to_num(events["year_status"], nan=1),
+        }
+    )
+
+
+def event_dates(events: xr.Dataset, days: Array) -> Array:
+    return Calendar(events.attrs["source_calendar"]).dates(days)
+
+
+def to_table(events: xr.Dataset) -> pd.DataFrame:
+    """The events as a tidy table with real dates, one row each. This computes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The cell's labels, then ``event``, ``start``, ``end``, ``event_year``, ``duration``,
+        ``deficit``, ``minimum``, ``censored``, and whether the event's year is ``accepted``.
+
+    Examples
+    --------
+    >>> flow = xr.DataArray([5, 1, 2, 5], {"time": xr.date_range("2001-01-01", periods=4)})
+    >>> flow.lowflow.events(3, min_duration=1).lowflow.to_table()[["start", "end", "deficit"]]
+           start        end  deficit
+    0 2001-01-02 2001-01-03      3.0
+    """
+    events = read_events(events, "to_table()")
+    events = events[[*kernels.TABLE, "accepted"]].compute().transpose(..., "event", "year")
+    dims = events["start"].dims
+    *cell, _ = found = np.nonzero(events["start"].notnull().values)
+    table = {str(dim): events[dim].values[index] for dim, index in zip(dims, found, strict=True)}
+    table |= {name: events[name].values[found] for name in kernels.TABLE}
+    table |= {name: event_dates(events, table[name]) for name in ("start", "end")}
+    table |= {name: table[name].astype(int) for name in ("event_year", "duration")}
+    year = kernels.year_index(table["event_year"], events["year"].values)
+    frame = pd.DataFrame(
+        table | {"accepted": (events["accepted"].values[(*cell, year)] == 1) & (year >= 0)}
+    )
+    frame.attrs = {
+        f"{name}_units": events[name].attrs.get("units", "") for name in ("deficit", "minimum")
+    }
+    return frame

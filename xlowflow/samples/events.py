@@ -1,0 +1,257 @@
+"""Drought events under a threshold."""
+
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels import arrays, indices
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.events import TABLE, EventYears, event_table, in_season
+from xlowflow.kernels.spells import POOLINGS, EventRule
+from xlowflow.kernels.status import Status
+from xlowflow.samples.thresholds import Regime, ThresholdArgument, cycle_of, read_threshold
+from xlowflow.samples.year_plan import YearStart, plan_years, usable_months
+from xlowflow.series import checks, units
+from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.notices import Notice
+from xlowflow.series.record import Flow, Reader, Record, prepare
+from xlowflow.series.results import described, finish
+from xlowflow.series.years import Season, SeasonArgument, check_missing, day_years, year_coordinate
+
+
+def events(
+    flow: Flow,
+    threshold: ThresholdArgument = "Q70",
+    *,
+    pooling: str | None = "zelenhasic",
+    min_gap: int = 3,
+    min_duration: int = 5,
+    min_deficit: float = 0.005,
+    year_start: YearStart = 1,
+    season: SeasonArgument = None,
+    missing: str | int = "ceh",
+    ic_ratio: float = 0.1,
+    ma_window: int = 10,
+    max_events: int | None = None,
+    time_dim: Hashable | None = None,
+    stamp: str = "start",
+    negative: str = "zero",
+) -> xr.Dataset:
+    """Drought events: spells of flow at or below a threshold, pooled, without the minor ones.
+
+    An event's deficit is the sum of ``threshold - flow`` over its days (Zelenhasić and Salvai
+    1987; Jakubowski 2006, section 2). A missing day ends it, a year's end does not, and it
+    belongs to the year of its lowest flow.
+
+    Parameters
+    ----------
+    threshold : str, float, list or DataArray
+        A percentile as ``"Q70"``, a flow, or a DataArray by cell, ``month`` or ``dayofyear``.
+    pooling : {"zelenhasic", "it", "ic", "ma", "spa", None}
+        Merge spells under `min_gap` days apart and add their durations and deficits; lfstat's
+        inter-event time, or time and volume, criteria (spanning durations, net deficits); spells
+        of a moving average; the sequent peak algorithm; or no pooling.
+    min_gap, min_duration : int
+        In days. Events shorter than `min_duration` are dropped after pooling.
+    min_deficit : float
+        Events smaller than this share of the cell's largest are dropped.
+    year_start, season, missing
+        See `minima`. No gap is filled, and a season's ends cut events as the record's do.
+    ic_ratio : float
+        For ``"ic"``: merge if the surplus between is under this share of the deficit so far.
+    ma_window : int
+        For ``"ma"``: the days of the moving average.
+    max_events : int, optional
+        The length of ``event``: by default, half of what the record has room for. A cell with
+        more gets NaN, a status and a warning.
+    time_dim, stamp, negative
+        See `daily`.
+
+    Returns
+    -------
+    Dataset
+        Over ``event``, padded with NaN: ``start`` and ``end`` (days from 1970-01-01),
+        ``event_year``, ``duration``, ``deficit``, ``minimum`` and ``censored``. Over ``year``:
+        ``accepted``, ``year_status``, ``total_deficit`` and ``total_duration``. For each cell:
+        ``threshold``, ``n_events`` and ``status``.
+
+    Examples
+    --------
+    >>> time = xr.date_range("2001-01-01", periods=9)
+    >>> flow = xr.DataArray([5, 1, 1, 1, 5, 2, 2, 5, 5], {"time": time}, attrs={"units": "mm/d"})
+    >>> found = flow.lowflow.events(3)
+    >>> float(found.duration[0]), float(found.deficit[0]), found.deficit.units
+    (5.0, 8.0, 'mm')
+    """
+    rule = event_rule(pooling, min_gap, min_duration, min_deficit, ic_ratio, ma_window)
+    record = prepare(flow, time_dim, stamp, negative)
+    return find_events(record, threshold, rule, year_start, season, missing, max_events)
+
+
+def event_rule(
+    pooling: str | None,
+    min_gap: int,
+    min_duration: int,
+    min_deficit: float,
+    ic_ratio: float,
+    ma_window: int,
+) -> EventRule:
+    return EventRule(
+        checks.choice("pooling", None if pooling == "none" else pooling, POOLINGS),
+        checks.whole("min_gap", min_gap, 0, 366, "days"),
+        checks.whole("min_duration", min_duration, 0, 3660, "days"),
+        checks.number("min_deficit, a share of the largest deficit,", min_deficit, 0, 1),
+        checks.number("ic_ratio", ic_ratio, 0),
+        checks.whole("ma_window", ma_window, 1, 366, "days"),
+    )
+
+
+def rule_settings(rule: EventRule) -> dict[str, object]:
+    unused = {"ic_ratio": rule.pooling != "ic", "ma_window": rule.pooling != "ma"}
+    return {k: v for k, v in asdict(rule).items() if not unused.get(k)} | {
+        "pooling": rule.pooling or "none"
+    }
+
+
+def quantity_attrs(record: Record) -> dict[str, dict[str, str]]:
+    return {
+        "duration": described("event duration", "day"),
+        "deficit": described("event deficit", units.deficit_units(record.units)[0]),
+        "minimum": described("lowest flow of the event", record.units),
+    }
+
+
+def find_events(
+    record: Record,
+    threshold: ThresholdArgument,
+    rule: EventRule,
+    year_start: YearStart,
+    season: SeasonArgument,
+    missing: str | int,
+    max_events: int | None,
+    duration: int = 1,
+) -> xr.Dataset:
+    """The events of the centred `duration`-day means."""
+    missing, level = check_missing(missing), read_threshold(threshold, record)
+    plan = plan_years(record, year_start, season, missing)
+    if max_events is None:
+        gap = rule.min_gap if rule.pooling in ("zelenhasic", "it") else 1
+        max_events = max(len(record.days) // (2 * (max(rule.min_duration, 1) + max(gap, 1))), 50)
+    max_events = checks.whole("max_events", max_events, 1, checks.MOST_EVENTS)
+    first = int(plan.labels[0])
+    by_month = {
+        month: EventYears(
+            years, first, *day_years(record, plan.season or Season.year_from(month), first)
+        )
+        for month, years in plan.by_month.items()
+    }
+    work = _Work(
+        record.reader(),
+        Regime.of(record, season) if level.is_percent else None,
+        cycle_of(record, level.cycle)[0] if level.cycle else None,
+        partial(
+            _table,
+            by_month=by_month,
+            rule=rule,
+            missing=missing,
+            duration=duration,
+            max_events=max_events,
+        ),
+        record.first,
+        units.deficit_units(record.units)[1],
+        record.notice(),
+    )
+    overflow = (
+        f"Some cells have more than {max_events} events, and got NaN (status TOO_MANY_EVENTS). "
+        "Raise max_events; n_events holds their number."
+    )
+    cycle = (level.cycle,) if level.cycle else ()
+    result = map_cells(
+        work,
+        {
+            "flow": record.whole(),
+            "threshold": level.values,
+            "month": plan.month.reset_coords(drop=True),
+        },
+        _outputs(record, cycle),
+        core=[record.dim, *cycle],
+        new={"event": max_events, "year": year_coordinate(plan.labels)},
+        batch=record.batch,
+        notice=Notice(Status.TOO_MANY_EVENTS, overflow),
+    )
+    recorded = record.settings(
+        "events",
+        lowflow_kind="events",
+        threshold=level.recorded,
+        **rule_settings(rule),
+        **plan.recorded,
+        missing=missing,
+    )
+    return finish(plan.record_months(result), recorded)
+
+
+def _outputs(record: Record, cycle: tuple[str, ...]) -> dict[str, Out]:
+    attrs = quantity_attrs(record) | {
+        "start": described("first day, in days from 1970-01-01 of the source calendar", "1"),
+        "end": described("last day, in days from 1970-01-01 of the source calendar", "1"),
+        "event_year": described("year of the lowest flow"),
+        "censored": described("whether the event touches a gap or an end of the record or season"),
+    }
+    return {name: Out(attrs[name], ("event",), dtype) for name, dtype in TABLE.items()} | {
+        "accepted": Out(described("whether the year passes the gap rule"), ("year",), bool),
+        "year_status": status_out("year"),
+        "total_deficit": Out(
+            described("deficit on the year's days", attrs["deficit"]["units"]), ("year",)
+        ),
+        "total_duration": Out(described("the year's days in events", "day"), ("year",)),
+        "threshold": Out(described("threshold", record.units), cycle),
+        "n_events": Out(described("number of events", "1"), dtype=np.int32),
+        "status": status_out(),
+    }
+
+
+def _table(
+    month: int,
+    flow: Array,
+    threshold: Array,
+    by_month: dict[int, EventYears],
+    rule: EventRule,
+    missing: str | int,
+    duration: int,
+    max_events: int,
+) -> Fields:
+    return event_table(flow, threshold, by_month[month], rule, missing, duration, max_events)
+
+
+@dataclass(frozen=True)
+class _Work:
+    read: Reader
+    #: Set where the thresholds are percentages.
+    regime: Regime | None
+    #: Each day's column of a threshold that varies through the year.
+    cycle: Array | None
+    table: partial[Fields]
+    first_day: int
+    deficit_factor: float
+    notice: Notice | None
+
+    def __call__(self, flow: Array, threshold: Array, month: Array) -> Fields:
+        flow, status = self.read(flow)
+        if self.notice:
+            self.notice(status)
+        if self.regime is not None:
+            status |= self.regime.status(flow)
+            threshold = arrays.quantiles(
+                in_season(flow, self.regime.in_season), 1 - threshold[:, None] / 100
+            )[:, 0]
+        daily = threshold[:, None] if self.cycle is None else threshold.take(self.cycle, axis=1)
+        flow, month = usable_months(flow, month)
+        table = arrays.by_group(month, self.table, flow=flow, threshold=daily)
+        for name in ("start", "end"):
+            table[name] += self.first_day
+        for name in ("deficit", "total_deficit"):
+            table[name] *= self.deficit_factor
+        return table | {"threshold": threshold, "status": table["status"] | status}
