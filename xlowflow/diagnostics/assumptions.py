@@ -38,7 +38,8 @@ def _year_columns(sample: xr.DataArray, dim: Hashable) -> Array:
     columns = (years := year_numbers(sample, dim).values) - years.min()
     if (columns % 1).any() or columns.max() > checks.MOST_YEARS:
         raise ValueError(
-            f"The labels of {dim!r} must be whole years that span at most {checks.MOST_YEARS}. Correct them."
+            f"The labels of {dim!r} must be whole years that span at most {checks.MOST_YEARS}. "
+            "Correct them."
         )
     return columns.astype(int)
 

@@ -13,13 +13,14 @@ from xlowflow.kernels import change as kernels
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.families import Family
-from xlowflow.kernels.status import Status, flag
+from xlowflow.kernels.status import Status, flag, has
 from xlowflow.models import answers, stored
 from xlowflow.models.annual import Distributions, fit
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
 from xlowflow.series import checks, units
 from xlowflow.series.cells import Out, map_cells, status_out
 from xlowflow.series.checks import Numbers
+from xlowflow.series.kinds import kind_of
 from xlowflow.series.results import described, finish, settings
 
 Period = tuple[int, int]
@@ -143,7 +144,8 @@ def _span(years: Array, period: Any) -> tuple[str, Array]:
     # A run that ends a year or two early is usual; a period that is largely absent is a mistake.
     if last < first or inside.sum() < 0.5 * (last - first + 1):
         raise ValueError(
-            f"The period {first} to {last} is not within the sample's years, {years.min():.0f} to {years.max():.0f}. Give one that is."
+            f"The period {first} to {last} is not within the sample's years, {years.min():.0f} to "
+            f"{years.max():.0f}. Give one that is."
         )
     return f"{first}-{last}", inside
 
@@ -220,7 +222,9 @@ def ensemble(
     >>> round(float(summary.ensemble_median), 2), float(summary.agreement)
     (-0.15, 0.75)
     """
+    inputs = {}
     if isinstance(data, xr.Dataset):
+        inputs = {"status": data["status"]} if kind_of(data) == "change" else {}
         variable = variable or next(
             (name for name in ("relative_change", "slope", "return_level") if name in data), None
         )
@@ -249,7 +253,7 @@ def ensemble(
     }
     result = map_cells(
         partial(_summary, level=level, min_members=min_members),
-        {"values": data},
+        {"values": data} | {n: v for n, v in inputs.items() if set(v.dims) == set(data.dims)},
         outputs,
         core=dims,
     )
@@ -261,9 +265,11 @@ def ensemble(
     return finish(result, settings(data.attrs, "ensemble", **own))
 
 
-def _summary(values: Array, level: float, min_members: int) -> Fields:
+def _summary(values: Array, level: float, min_members: int, status: Array | None = None) -> Fields:
     values = values.reshape(len(values), -1).astype(float)
     n = arrays.count(values)
+    flags = np.zeros(values.shape, int) if status is None else status.reshape(values.shape)
+    dry = (has(flags, Status.DRY_REFERENCE) & np.isnan(values)).any(axis=1)
     values[n < min_members] = np.nan
     lower, median, upper = arrays.quantiles(values, [(1 - level) / 2, 0.5, (1 + level) / 2]).T
     commonest = np.max([(np.sign(values) == sign).sum(axis=1) for sign in (-1, 0, 1)], axis=0)
@@ -274,6 +280,7 @@ def _summary(values: Array, level: float, min_members: int) -> Fields:
         "spread": upper - lower,
         "agreement": commonest / arrays.count(values),
         "n_members": n,
-        "status": flag(n == 0, Status.NO_DATA)
-        | flag((n > 0) & (n < min_members), Status.TOO_FEW_MEMBERS),
+        "status": flag((n == 0) & ~dry, Status.NO_DATA)
+        | flag(((n > 0) | dry) & (n < min_members), Status.TOO_FEW_MEMBERS)
+        | flag(dry, Status.DRY_REFERENCE),
     }

@@ -86,10 +86,9 @@ def interval(
         raise ValueError(
             "Give either return_period, for its level, or value=, for its return period."
         )
-    model = answers.univariate(
-        read_result(model, "interval()", METHODS), "interval()", None, covariate
-    )
-    options, kind = stored.options_of(model), str(kind_of(model))
+    kind = str(kind_of(read_result(model, "interval()", METHODS)))
+    model = answers.univariate(model, "interval()", None, covariate)
+    options = stored.options_of(model)
     method = "gauging" if method == "auto" and error is not None else method
     rule = interval_rule(
         method, METHODS[kind], options, level, n_resamples, seed, value is not None, error
@@ -100,7 +99,8 @@ def interval(
     inputs, core, width = _inputs(model, rule)
     if rule.draws.size * width > MOST_VALUES:
         raise ValueError(
-            f"n_resamples={n_resamples} of {width} years is over the limit of {MOST_VALUES} values. Give fewer."
+            f"n_resamples={n_resamples} of {width} years is over the limit of {MOST_VALUES} "
+            "values. Give fewer."
         )
     # The asked values share each cell's resamples, so they are a core dimension.
     along = next((dim for dim in asked.dims if dim not in model["location"].dims), "asked")
@@ -148,11 +148,13 @@ def interval_rule(
         method == "profile" and options.lower_bound is not None
     ):
         raise ValueError(
-            f"method={method!r} does not allow for this fit's bound, zeros or rounding. Use method='parametric'."
+            f"method={method!r} does not allow for this fit's bound, zeros or rounding. Use "
+            "method='parametric'."
         )
     if (method == "gauging") != (error is not None):
         raise ValueError(
-            "error= and method='gauging' go together, as in interval(10, method='gauging', error=0.1)."
+            "error= and method='gauging' go together, as in interval(10, method='gauging', "
+            "error=0.1)."
         )
     return IntervalRule(
         method,

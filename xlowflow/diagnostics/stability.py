@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xlowflow.kernels import arrays, indices, stability
+from xlowflow.kernels import indices, stability
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import in_season, pooled_series
 from xlowflow.kernels.families import BY_NAME, Family

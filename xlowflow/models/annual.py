@@ -113,7 +113,7 @@ def fit(
         "from_zero": None,
         "sample_dim": str(dim),
     }
-    parameters = COVARIATE_PARAMETERS[:3]
+    parameters: tuple[str, ...] = COVARIATE_PARAMETERS[:3]
     if covariate is not None:
         values = nonstationary.read_covariate(covariate, sample, dim, options)
         recorded["covariate_origin"] = nonstationary.origin_of(covariate, values)
@@ -133,9 +133,7 @@ def fit(
     )
     model = with_sample(model, sample)
     if covariate is not None:
-        model["covariate_values"] = xr.Variable(
-            values.dims, values.data, described("covariate")
-        )
+        model["covariate_values"] = xr.Variable(values.dims, values.data, described("covariate"))
     names = " ".join(family.name for family in families)
     return finish(model, settings(sample.attrs, "fit", distributions=names, **recorded))
 
@@ -192,7 +190,10 @@ def _require_supported(family: Family, options: FitOptions) -> None:
 
     name, method = family.name, options.method
     if method == "moments" and not family.by_moments:
-        problem = f"{name} is not fitted by moments. Use method='lmoments' or 'ml', or one of: {names(lambda f: f.by_moments)}."
+        problem = (
+            f"{name} is not fitted by moments. Use method='lmoments' or 'ml', or one of: "
+            f"{names(lambda f: f.by_moments)}."
+        )
     elif method == "moments" and options.zeros != "mixture":
         problem = (
             f"zeros={options.zeros!r} is not supported by moments. Use method='lmoments' or 'ml'."
@@ -202,17 +203,23 @@ def _require_supported(family: Family, options: FitOptions) -> None:
     elif method != "lmoments" and options.plotting_position is not None:
         problem = "plotting_position= changes the L-moments. Use it with method='lmoments'."
     elif options.lower_bound is not None and unbounded(family):
-        problem = f"{name} has no lower bound to constrain. Use zeros='truncated', or one of: {names(lambda f: not unbounded(f))}."
+        problem = (
+            f"{name} has no lower bound to constrain. Use zeros='truncated', or one of: "
+            f"{names(lambda f: not unbounded(f))}."
+        )
     elif options.lower_bound and family.is_positive:
-        problem = f"The lower bound of {name} cannot be moved from 0. Leave out lower_bound=, or use weibull3, lognormal3 or pe3."
+        problem = (
+            f"The lower bound of {name} cannot be moved from 0. Leave out lower_bound=, or use "
+            "weibull3, lognormal3 or pe3."
+        )
     elif (
         options.zeros == "censored"
         and (family.is_positive or options.lower_bound is not None)
         and not options.cut
     ):
         problem = (
-            f"{name}, bounded at 0, has no mass below zero to censor. Give the perception threshold as "
-            "zero_threshold=, or use zeros='mixture'."
+            f"{name}, bounded at 0, has no mass below zero to censor. Give the perception "
+            "threshold as zero_threshold=, or use zeros='mixture'."
         )
     else:
         return

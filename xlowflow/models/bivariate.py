@@ -19,7 +19,7 @@ from xlowflow.series import checks, units
 from xlowflow.series.cells import Out, map_cells, status_out
 from xlowflow.series.checks import Numbers
 from xlowflow.series.kinds import read_result
-from xlowflow.series.results import described, finish, settings
+from xlowflow.series.results import Attrs, described, finish, settings
 
 PARAMETERS = (
     *(f"{name}_{q}" for q in QUANTITIES for name in ("shift", "scale", "kappa")),
@@ -59,7 +59,7 @@ def fit_bivariate(
     Dataset
         For each margin ``shift_*``, ``scale_*``, ``kappa_*``, ``alpha_*``, ``kolmogorov_*``,
         ``chi_square_p_*`` and ``n_*``; ``p`` and ``k``; the paper's ``correlation`` and the true
-        ``conditional_correlation``; the three ``mass_*``; the yearly ``rate``; ``n``; ``status``.
+        ``conditional_correlation``; three ``mass_*``; the yearly ``rate``; ``n``; ``status``.
 
     Examples
     --------
@@ -75,7 +75,8 @@ def fit_bivariate(
     if shifts is not None:
         if not isinstance(shifts, tuple | list) or len(shifts) != 2:
             raise ValueError(
-                f"shifts must be a pair (deficit, duration), or None for the search, not {shifts!r}."
+                "shifts must be a pair (deficit, duration), or None for the search, not "
+                f"{shifts!r}."
             )
         inputs |= {
             f"shift_{q}": read_shift(shift, events[q])
@@ -109,7 +110,7 @@ def fit_bivariate(
 
 
 def _outputs(events: xr.Dataset) -> dict[str, Out]:
-    attrs = {}
+    attrs: dict[str, Attrs] = {}
     for q in QUANTITIES:
         unit = events[q].attrs.get("units")
         attrs |= {
@@ -158,7 +159,7 @@ def margin(model: xr.Dataset, quantity: str | None) -> xr.Dataset:
         "family": BY_NAME["gpa"].code,
     }
     kept = model[["n", "status", "event_year", "accepted"]].assign(
-        sample=model[quantity].variable, rate=rate, **own, **fixed
+        {"sample": model[quantity].variable, "rate": rate, **own, **fixed}
     )
     return kept.assign_attrs(
         lowflow_kind="event_maxima", quantity=quantity, extreme=f"annual maximum {quantity}"

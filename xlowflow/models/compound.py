@@ -88,7 +88,8 @@ def fit_troughs(
     name = stored.family_name(magnitude, TROUGH_MAGNITUDES, "magnitude")
     if isinstance(threshold, xr.DataArray) and set(CYCLES) & set(threshold.dims):
         raise ValueError(
-            "Troughs need a threshold that is constant in time. Give one without 'month' or 'dayofyear'."
+            "Troughs need a threshold that is constant in time. Give one without 'month' or "
+            "'dayofyear'."
         )
     attrs = described("averaging period", "day")
     durations = checks.labels(

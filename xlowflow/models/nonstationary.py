@@ -96,4 +96,4 @@ def stationary_at(model: xr.Dataset, covariate: Any) -> xr.Dataset:
         name: model[name].variable for name in ("shape", "p_zero", "p_cut", "family", "n", "status")
     }
     sample = xr.Variable((), float("nan"), model["sample"].attrs)
-    return moved.assign(kept | {"sample": sample}).assign_attrs(model.attrs)
+    return moved.assign(kept | {"sample": sample}).assign_attrs(model.attrs, lowflow_kind="annual")

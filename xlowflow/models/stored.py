@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlowflow.kernels.answers import ANSWER_FLAGS
 from xlowflow.kernels.compound import COMPOUND_PARAMETERS
 from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.kernels.families import ALIASES, NAMES
@@ -15,7 +14,7 @@ from xlowflow.kernels.options import FitOptions
 from xlowflow.series import checks
 from xlowflow.series.cells import Out, status_out
 from xlowflow.series.kinds import COMPOUND, kind_of
-from xlowflow.series.results import code_attrs, described, require_known_format
+from xlowflow.series.results import code_attrs, described
 from xlowflow.series.units import units_of
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.

@@ -24,7 +24,8 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
     if isinstance(sample, xr.Dataset):
         if "minimum" not in sample or "year" not in sample["minimum"].dims:
             raise ValueError(
-                f"{call} needs one variable of annual values. Select one of {list(sample.data_vars)}."
+                f"{call} needs one variable of annual values. Select one of "
+                f"{list(sample.data_vars)}."
             )
         sample = sample["minimum"]
     require_known_format(sample.attrs)
@@ -40,12 +41,13 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
         step = np.median(np.abs(np.diff(read_stamps(sample[dim]).seconds))) / 86_400
         if step < 300:
             raise ValueError(
-                f"{call} needs one value a year, but the steps of {dim!r} are {step:.3g} days apart, as "
-                "in daily or monthly flow. Call minima() first, or use design_flow()."
+                f"{call} needs one value a year, but the steps of {dim!r} are {step:.3g} days "
+                "apart, as in daily or monthly flow. Call minima() first, or use design_flow()."
             )
     if sample.dtype.kind not in "iuf" or not sample.sizes[dim]:
         raise ValueError(
-            f"{call} needs numbers, not {sample.sizes[dim]} years of {sample.dtype}. Check the selection."
+            f"{call} needs numbers, not {sample.sizes[dim]} years of {sample.dtype}. Check the "
+            "selection."
         )
     return sample.copy(deep=False, data=joined(sample.variable, [dim]).data), dim
 
@@ -67,8 +69,8 @@ def require_years(held: int, min_years: int) -> int:
     min_years = checks.whole("min_years", min_years, 2, checks.MOST_YEARS)
     if held < min_years:
         raise ValueError(
-            f"The record has {held} year(s), fewer than min_years={min_years}. Give a longer record, "
-            "lower min_years, or borrow from a longer one with fit_with_donor()."
+            f"The record has {held} year(s), fewer than min_years={min_years}. Give a longer "
+            "record, lower min_years, or borrow from a longer one with fit_with_donor()."
         )
     return min_years
 

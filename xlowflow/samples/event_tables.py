@@ -18,12 +18,13 @@ def read_events(events: xr.Dataset, call: str) -> xr.Dataset:
     events = read_result(events, call, ["events"])
     if not {"event", "year"} <= set(events.dims):
         raise ValueError(
-            f"{call} needs the dimensions 'event' and 'year'. Select from them with a list or a slice."
+            f"{call} needs the dimensions 'event' and 'year'. Select from them with a list or a "
+            "slice."
         )
     if stray := [name for name in ("accepted", "status") if "event" in events[name].dims]:
         raise ValueError(
-            f"{call} cannot use events whose {stray[0]!r} runs over 'event', as after where(). Drop minor "
-            "events with min_duration= or min_deficit= instead."
+            f"{call} cannot use events whose {stray[0]!r} runs over 'event', as after where(). "
+            "Drop minor events with min_duration= or min_deficit= instead."
         )
     return events
 

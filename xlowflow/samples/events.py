@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlowflow.kernels import arrays, indices
+from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import TABLE, EventYears, event_table, in_season
 from xlowflow.kernels.spells import POOLINGS, EventRule

@@ -132,7 +132,8 @@ def _spelled(name: str) -> str:
         return "".join(filter(None, match.groups()))
     if str(name).lower() not in known:
         raise ValueError(
-            f"Unknown index {name!r}. Use Q<percent>, MAM<days>, or one of: {', '.join(known.values())}."
+            f"Unknown index {name!r}. Use Q<percent>, MAM<days>, or one of: "
+            f"{', '.join(known.values())}."
         )
     return known[name.lower()]
 

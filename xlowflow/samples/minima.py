@@ -195,8 +195,8 @@ def _durations(duration: Durations, monthly: bool) -> xr.DataArray:
         months = re.fullmatch(r"(\d+)M", value) if isinstance(value, str) else None
         if monthly and not months:
             raise ValueError(
-                f"The steps are monthly, so a duration of {checks.shown(value)} days cannot be formed. "
-                "Give months, as '1M' or '3M'."
+                f"The steps are monthly, so a duration of {checks.shown(value)} days cannot be "
+                "formed. Give months, as '1M' or '3M'."
             )
         if months and not monthly:
             raise ValueError(

@@ -195,15 +195,16 @@ def _from_array(values: xr.DataArray, record: Record) -> Threshold:
     )
     if timed or "year" in values.dims or len(cycles) > 1:
         raise ValueError(
-            f"The threshold has the dimensions {values.dims}. It may vary by cell, and by 'month' or "
-            "'dayofyear', as exceeded() gives it."
+            f"The threshold has the dimensions {values.dims}. It may vary by cell, and by 'month' "
+            "or 'dayofyear', as exceeded() gives it."
         )
     units.require_same("The threshold", values.attrs, {"units": record.units or ""})
     checks.same_cells("The threshold", values, record.flow)
     foreign = [d for d in values.dims if d not in (*record.flow.dims, *CYCLES, *checks.ASKED_DIMS)]
     if foreign and (lacking := [d for d in record.flow.dims[1:] if d not in values.dims]):
         raise ValueError(
-            f"The threshold is on another grid: it has {foreign} where the flow has {lacking}. Rename or regrid it."
+            f"The threshold is on another grid: it has {foreign} where the flow has {lacking}. "
+            "Rename or regrid it."
         )
     if cycles:
         values = _whole_cycle(values, cycles[0], record)
@@ -232,8 +233,9 @@ def _whole_cycle(values: xr.DataArray, by: str, record: Record) -> xr.DataArray:
         values.sizes[by] != size or own.common_year != record.calendar.common_year
     ):
         raise ValueError(
-            f"The threshold is on another calendar: it has {values.sizes[by]} days of the year, and the "
-            f"flow's {record.calendar.name!r} calendar has up to {size}. Use by='month', or convert_calendar."
+            f"The threshold is on another calendar: it has {values.sizes[by]} days of the year, "
+            f"and the flow's {record.calendar.name!r} calendar has up to {size}. Use by='month', "
+            "or convert_calendar."
         )
     labels = values[by].values if by in values.coords else np.arange(values.sizes[by]) + 1
     if sorted(labels.tolist()) != list(range(1, size + 1)):

@@ -50,7 +50,8 @@ def plan_years(
         year_start = year_start.item()
     if isinstance(year_start, str) and year_start != "auto":
         raise ValueError(
-            f"Unknown year_start {year_start!r}. Give a month from 1 to 12, 'auto', or a DataArray of months."
+            f"Unknown year_start {year_start!r}. Give a month from 1 to 12, 'auto', or a "
+            "DataArray of months."
         )
     if not isinstance(year_start, str | xr.DataArray):
         month = checks.whole("year_start", year_start, 1, 12)
@@ -63,7 +64,8 @@ def plan_years(
         return YearPlan(labels, by_month, xr.DataArray(float(month)), False, recorded, span)
     if span is not None:
         raise ValueError(
-            "A season fixes where the year starts. Give season= or a year_start for each cell, not both."
+            "A season fixes where the year starts. Give season= or a year_start for each cell, "
+            "not both."
         )
     months = _automatic(record) if isinstance(year_start, str) else _given(record, year_start)
     seasons = {month: Season.year_from(month) for month in range(1, 13)}

@@ -143,7 +143,7 @@ class _Block:
         while isinstance(block, list):  # Dask wraps a block once for each core dimension
             (block,) = block
         if np.ma.isMaskedArray(block):
-            block = block.astype(float).filled(np.nan)
+            block = np.ma.filled(block.astype(float), np.nan)
         return np.asarray(block)[
             (*(slice(None) if dim in dims else None for dim in self.loop), ...)
         ]

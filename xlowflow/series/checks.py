@@ -67,7 +67,8 @@ def number(
     limits = [f"{'above' if strict else 'at least'} {low:g}"] * (low > -np.inf)
     limits += [f"{'below' if strict else 'at most'} {high:g}"] * (high < np.inf)
     raise ValueError(
-        f"{name} must be a finite number{', ' * bool(limits)}{' and '.join(limits)}, not {shown(value)}."
+        f"{name} must be a finite number{', ' * bool(limits)}{' and '.join(limits)}, not "
+        f"{shown(value)}."
     )
 
 
@@ -122,5 +123,6 @@ def same_cells(
             ):
                 raise ValueError(
                     f"{what} is on another grid: its {dim!r} differs from the data's. Select or "
-                    "reindex it to the same labels in the same order, or relabel it with assign_coords."
+                    "reindex it to the same labels in the same order, or relabel it with "
+                    "assign_coords."
                 )

@@ -12,9 +12,9 @@ from xlowflow.kernels.status import Status, flag
 from xlowflow.series.cells import assemble
 from xlowflow.series.chunks import evenly_chunked
 from xlowflow.series.notices import Notice
-from xlowflow.series.record import Flow, float_type, prepare, spread
+from xlowflow.series.record import Flow, prepare, spread
 from xlowflow.series.results import described, finish
-from xlowflow.series.spans import Span, groups_by_chunk, map_spans
+from xlowflow.series.spans import Span, float_type, groups_by_chunk, map_spans
 from xlowflow.series.variables import PLACED
 
 

@@ -39,7 +39,8 @@ def read_result(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dat
         lost = kind is None and isinstance(data, xr.Dataset) and "status" in data
         advice = " If it is one, its attributes were lost: use keep_attrs=True." if lost else ""
         raise ValueError(
-            f"{call} needs a result of {' or '.join(MAKERS[k] for k in kinds)}, not {given}.{advice}"
+            f"{call} needs a result of {' or '.join(MAKERS[k] for k in kinds)}, not "
+            f"{given}.{advice}"
         )
     if "return_level" in data:  # the command saves levels beside their model, under one status
         data = data.drop_vars("return_level").isel(return_period=0, missing_dims="ignore")

@@ -64,7 +64,7 @@ def unpack(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     )
     attrs = {key: value for key, value in time.attrs.items() if key != "bounds"}
     return (
-        data.drop_dims(sample)
+        data.drop_dims([sample])
         .assign({name: flow})
         .assign_coords(time=("time", time.values[first], attrs))
     )

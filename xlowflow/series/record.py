@@ -13,12 +13,12 @@ import xarray as xr
 
 from xlowflow.kernels import cleaning
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.status import Status
+from xlowflow.kernels.status import Status, flag
 from xlowflow.series import checks, staging, units
 from xlowflow.series.calendars import Calendar
 from xlowflow.series.notices import Notice
 from xlowflow.series.results import INHERITED, Attrs, settings
-from xlowflow.series.spans import Span, groups_by_chunk, map_spans
+from xlowflow.series.spans import Span, float_type, groups_by_chunk, map_spans
 from xlowflow.series.stamps import find_time, read_stamps
 from xlowflow.series.steps import Steps, place_steps
 from xlowflow.series.variables import PLACED, select_flow
@@ -64,8 +64,8 @@ class Record:
 
     def notice(self) -> Notice | None:
         message = (
-            "Negative flows were set to zero (status NEGATIVE_FLOW). If they mark missing days, pass "
-            "negative='missing'; to use them as they are, negative='keep'."
+            "Negative flows were set to zero (status NEGATIVE_FLOW). If they mark missing days, "
+            "pass negative='missing'; to use them as they are, negative='keep'."
         )
         return Notice(Status.NEGATIVE_FLOW, message) if self.negative == "zero" else None
 
@@ -89,7 +89,7 @@ class Reader:
         flow, negative = cleaning.clean(flow, self.negative)
         if self.columns is not None:
             flow = spread(flow.T, self.columns, self.columns[-1] + 1).T.copy()
-        return flow, negative.any(axis=1) * np.int32(Status.NEGATIVE_FLOW)
+        return flow, flag(negative.any(axis=1), Status.NEGATIVE_FLOW)
 
 
 def spread(values: Array, rows: Array, length: int) -> Array:
@@ -191,10 +191,6 @@ def _daily_means(data: Any, steps: Steps, factor: int) -> tuple[Any, Array]:
         for group in groups_by_chunk(data, starts)
     ]
     return map_spans(data, spans, (), float_type(data), "daily"), days
-
-
-def float_type(data: Any) -> np.dtype:
-    return cleaning.as_float(np.empty(0, data.dtype)).dtype
 
 
 def _mean_of_steps(starts: Array, per_day: int, factor: int, pieces: list[Array]) -> Array:

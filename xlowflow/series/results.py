@@ -98,8 +98,8 @@ def bare(coordinate: xr.Variable) -> xr.Variable:
 def refuse_clash(taken: Iterable[Hashable], wanted: Iterable[Hashable]) -> None:
     for name in set(taken) & set(wanted):
         raise ValueError(
-            f"The data have a dimension or coordinate {name!r}, which the result needs for its own. "
-            f"Rename it first: .rename({name}='{name}_in')."
+            f"The data have a dimension or coordinate {name!r}, which the result needs for its "
+            f"own. Rename it first: .rename({name}='{name}_in')."
         )
 
 

@@ -18,7 +18,7 @@ from xlowflow.kernels.cleaning import as_float
 
 @dataclass(frozen=True)
 class Span:
-    """Steps `start` to `stop`, which `work` turns from (time, cell) pieces to (length, ..., cell)."""
+    """Steps whose (time, cell) pieces `work` turns into an array over (length, ..., cell)."""
 
     start: int
     stop: int
@@ -45,7 +45,8 @@ def map_spans(
         whole = slice(None)
         return np.concatenate([_run(s.work, [whole], [data[s.start : s.stop]]) for s in spans])
     name = f"lowflow-{label}-{tokenize(data, spans)}"
-    edges, graph = chunk_edges(data), {}
+    edges = chunk_edges(data)
+    graph: dict[Any, Any] = {}
     blocks = list(product(*map(range, data.numblocks[1:])))
     for number, span in enumerate(spans):
         parts = _parts(edges, span)
@@ -65,8 +66,16 @@ def map_spans(
                 keys.append(key)
             graph[(name, number, *(0,) * len(inner), *block)] = (run, keys)
     chunks = (tuple(span.length for span in spans), *((size,) for size in inner), *data.chunks[1:])
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=[data])
+    return from_graph(name, graph, data, chunks, dtype)
+
+
+def from_graph(name: str, graph: dict[Any, Any], source: Any, chunks: Any, dtype: Any) -> da.Array:
+    layers = HighLevelGraph.from_collections(name, graph, dependencies=[source])
     return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+
+
+def float_type(data: Any) -> np.dtype:
+    return as_float(np.empty(0, data.dtype)).dtype
 
 
 def _parts(edges: Array, span: Span) -> list[tuple[int, slice]]:

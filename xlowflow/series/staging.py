@@ -20,12 +20,11 @@ import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.cleaning import as_float
 from xlowflow.series.chunks import BLOCK_BYTES, slab_chunks
-from xlowflow.series.spans import chunk_edges
+from xlowflow.series.spans import chunk_edges, float_type, from_graph
 
 
 def is_too_large(data: Any, steps: int) -> bool:
@@ -101,9 +100,7 @@ def _through_disk(data: da.Array, lengths: Sequence[int], slabs: list[tuple[int,
                 (name, group, *index): (read, files)
                 for index, read in zip(indices, reads, strict=True)
             }
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=[data])
-    meta = as_float(np.empty((0,) * data.ndim, data.dtype))
-    return da.Array(layers, name, (tuple(lengths), *slabs), meta=meta)
+    return from_graph(name, graph, data, (tuple(lengths), *slabs), float_type(data))
 
 
 class _Staged:

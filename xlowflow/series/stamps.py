@@ -72,9 +72,9 @@ def find_time(flow: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
             marked or name == time_dim or str(name).lower() in CUSTOMARY_NAMES
         ):
             raise ValueError(
-                f"The time axis {name!r} holds {flow[name].values[:1].tolist()[0]!r}, which is not "
-                "clearly a date. Assign dates, e.g. from pandas.to_datetime(values, format=...), or "
-                "give numbers a units attribute such as 'days since 1970-01-01'."
+                f"The time axis {name!r} holds {flow[name].values[:1].tolist()[0]!r}, which is "
+                "not clearly a date. Assign dates, e.g. from pandas.to_datetime(values, "
+                "format=...), or give numbers a units attribute such as 'days since 1970-01-01'."
             )
     advice = (
         "Annual values go to fit()." if "year" in flow.dims else "Assign dates as a coordinate."
@@ -102,8 +102,9 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
         index = pd.to_datetime(index, format="ISO8601" if isinstance(first, str) else None)
     except ValueError as error:
         raise ValueError(
-            f"The time axis {coordinate.name!r} cannot be read as dates ({str(error).splitlines()[0]}). "
-            "Correct it, or assign dates from pandas.to_datetime or xarray.date_range."
+            f"The time axis {coordinate.name!r} cannot be read as dates "
+            f"({str(error).splitlines()[0]}). Correct it, or assign dates from pandas.to_datetime "
+            "or xarray.date_range."
         ) from error
     local, instants = (
         (times.values.astype("datetime64[ms]").astype(np.int64) + 500) // 1000

@@ -64,7 +64,8 @@ def place_steps(stamps: Stamps, stamp: str) -> Steps:
         steps = Steps(order, calendar.month_of(seconds // DAY - (stamp == "end")), monthly=True)
     else:
         raise ValueError(
-            f"The time step is about {typical / DAY:.3g} days. Give daily, sub-daily or monthly flows."
+            f"The time step is about {typical / DAY:.3g} days. Give daily, sub-daily or monthly "
+            "flows."
         )
     if not (moves := np.diff(steps.numbers)).all():
         raise _irregular(stamps, seconds[moves.argmin()], "month" if steps.monthly else "day")

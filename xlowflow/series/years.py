@@ -40,7 +40,8 @@ def check_season(season: Any) -> Season | None:
     if season is None:
         return None
     problem = ValueError(
-        f"season must be two months, as (5, 10), or two dates, as ('06-15', '09-15'), not {season!r}."
+        "season must be two months, as (5, 10), or two dates, as ('06-15', '09-15'), not "
+        f"{season!r}."
     )
     if not isinstance(season, tuple | list) or len(season) != 2:
         raise problem
@@ -82,7 +83,8 @@ def cut_years(record: Record, season: Season, labels: Array) -> list[Year]:
     if record.monthly:
         if season.first[1] > 1 or season.last[1] < calendar.month_lengths(closing).min():
             raise ValueError(
-                f"The season {season} cuts through months. For monthly data give months, as (5, 10)."
+                f"The season {season} cuts through months. For monthly data give months, as (5, "
+                "10)."
             )
         start, stop = opening, closing + 1
     return list(
@@ -105,7 +107,7 @@ def year_labels(record: Record, season: Season, missing: str | int) -> Array:
     stray = (4 * held < stop - start) & too_many_missing(lacking, missing, share)
     for kept in ((held > 0) & ~stray, held > 0):
         if kept.any():
-            return labels[kept.argmax() : len(kept) - kept[::-1].argmax()]
+            return np.arange(labels[kept][0], labels[kept][-1] + 1)
     raise ValueError(f"The record has no day in the season {season}. Give another season.")
 
 

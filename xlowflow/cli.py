@@ -1,0 +1,142 @@
+"""The ``xlowflow`` command."""
+
+import argparse
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from xlowflow.command import jobs
+from xlowflow.series.notices import LowflowWarning
+from xlowflow.series.version import __version__
+
+INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"xlowflow: error: {message}. See '{self.prog} --help'.\n")
+
+
+def _number_or_name(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdigit() else text
+
+
+def _add_analysis(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("analysis (each option overrides the standard)").add_argument
+    add(
+        "--duration",
+        nargs="+",
+        type=_number_or_name,
+        default=[7],
+        metavar="D",
+        help="days, or months as 3M (default: 7)",
+    )
+    add(
+        "--return-period",
+        nargs="+",
+        type=float,
+        default=[10],
+        metavar="T",
+        help="years (default: 10)",
+    )
+    add("--standard", default="ceh", help="ceh (default) or usgs")
+    add("--year-start", type=_number_or_name, metavar="MONTH", help="1 to 12, or auto")
+    add(
+        "--season",
+        nargs=2,
+        type=_number_or_name,
+        metavar=("FROM", "TO"),
+        help="months (5 10) or dates (06-15 09-15)",
+    )
+    add("--window", help="centered, trailing or within")
+    add("--missing", type=_number_or_name, help="ceh, strict, ignore, or the most missing days")
+    add("--negative", default="zero", help="zero (default), missing or keep")
+    add("--percent-of-mean", action="store_true", help="give flows as a percentage of mean flow")
+    add("--distribution", nargs="+", metavar="FAMILY", help="such as pe3, lp3, gev or weibull3")
+    add("--method", help="lmoments, ml or moments")
+    add("--zeros", help="mixture, censored or truncated")
+    add("--min-years", type=int, metavar="N", help="the fewest accepted years (default: 10)")
+    add("--tail", help="lower (default) or upper")
+    add("--plotting-position", metavar="FORMULA", help="for the L-moments, such as gringorten")
+    add("--zero-threshold", type=float, metavar="FLOW", help="minima up to this are dry")
+    add("--lower-bound", type=float, metavar="FLOW", help="keep the fitted bound above this")
+    add("--resolution", type=float, metavar="FLOW", help="the rounding step, for --method ml")
+    add("--no-clip", dest="clip", action="store_false", help="keep levels below zero")
+    add = parser.add_argument_group("computing").add_argument
+    add("--workers", type=int, metavar="N", help="threads or processes (default: all cores)")
+    add(
+        "--scheduler",
+        default="auto",
+        metavar="ADDRESS",
+        help="a Dask scheduler's address, threads, processes, or auto (default)",
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="xlowflow", description="Low-flow return levels from gridded streamflow.")
+    parser.add_argument("--version", action="version", version=f"xlowflow {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{map,demo}")
+    real = commands.add_parser("map", help="map design flows, such as the 7Q10, from NetCDF files")
+    real.add_argument(
+        "files", nargs="+", metavar="FILE", help="NetCDF files, patterns or a Zarr store"
+    )
+    real.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=Path,
+        metavar="OUT.nc",
+        help="the levels, and the model with its status",
+    )
+    real.add_argument("--variable", help="the flow, if it is not found by itself")
+    real.add_argument("--time-dim", help="the time axis, if there are several")
+    real.add_argument("--stamp", default="start", help="end, for stamps that close their interval")
+    demo = commands.add_parser("demo", help="do the same for a synthetic basin, offline")
+    demo.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("xlowflow-demo.nc"),
+        metavar="OUT.nc",
+        help="(default: xlowflow-demo.nc)",
+    )
+    for command, job in (real, jobs.map_files), (demo, jobs.demo):
+        command.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the map")
+        command.set_defaults(job=job)
+        _add_analysis(command)
+    return parser
+
+
+def _one_line(message: object) -> str:
+    return " ".join(str(message).split())
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"xlowflow: warning: {_one_line(message)}", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and give its exit status."""
+    options = vars(_parser().parse_args(arguments))
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    # A batch system's SIGTERM should clean up as Ctrl-C does.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", LowflowWarning)
+            warnings.showwarning = _show_warning
+            print(options.pop("job")(**options))
+    except KeyboardInterrupt:
+        print("xlowflow: interrupted; nothing was written.", file=sys.stderr)
+        return INTERRUPTED
+    except Exception as error:
+        print(f"xlowflow: error: {_one_line(error) or type(error).__name__}", file=sys.stderr)
+        return 1
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
+    return 0

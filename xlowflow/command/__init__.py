@@ -1,0 +1,1 @@
+"""What the command does, behind `xlowflow.cli`."""

@@ -1,0 +1,116 @@
+"""The two jobs: from files, or from the synthetic basin, to levels on disk."""
+
+import importlib
+import importlib.util
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xlowflow.command import outputs, schedulers
+from xlowflow.diagnostics.summary import cells_by_status
+from xlowflow.models.answers import return_level
+from xlowflow.models.design import design_model
+from xlowflow.series import checks
+from xlowflow.series.files import expand
+from xlowflow.series.opening import open_flow
+from xlowflow.tutorial import synthetic_grid
+
+
+def map_files(
+    files: Sequence[str | Path],
+    *,
+    output: Path,
+    plot: Path | None,
+    return_period: list[float],
+    standard: str,
+    negative: str,
+    clip: bool,
+    scheduler: str,
+    workers: int | None,
+    variable: str | None = None,
+    time_dim: str | None = None,
+    stamp: str = "start",
+    **options: Any,
+) -> str:
+    """Write the levels and their model, and perhaps their map; give the closing report."""
+    paths, targets = expand(files), [output, *([plot] if plot else [])]
+    outputs.require_writable(targets, paths)
+    if output.suffix == ".zarr":
+        raise ValueError(f"{output}: the command writes NetCDF. Give a name that ends in .nc.")
+    if plot:
+        _require_drawable(plot)
+    options |= {name: _one_or_many(options[name]) for name in ("duration", "distribution")}
+    flow = open_flow(paths, variable, time_dim=time_dim)
+    model = design_model(
+        flow, options.pop("duration"), standard, time_dim, stamp, negative, options
+    )
+    levels = return_level(model, _one_or_many(return_period), clip=clip, with_status=True)
+    # The levels' status holds the model's, so one serves both.
+    result = model.assign({name: v.variable for name, v in levels.data_vars.items()})
+    result = result.assign_coords(return_period=levels["return_period"].variable)
+    result.attrs = levels.attrs | {
+        "lowflow_kind": model.attrs["lowflow_kind"],
+        "title": levels["return_level"].attrs["long_name"],
+    }
+    # Computed once, however many outputs follow.
+    with schedulers.computing(scheduler, workers, flow) as compute:
+        result = compute(result)
+    with outputs.drafts(targets) as drafts:
+        result.to_netcdf(drafts[0], engine="netcdf4")
+        if plot:
+            _draw(result, drafts[1])
+    return _report(result, targets)
+
+
+def demo(*, output: Path, plot: Path | None, **options: Any) -> str:
+    """`map_files` on a file of the synthetic basin."""
+    can_draw = importlib.util.find_spec("matplotlib") is not None
+    plot = plot or (output.with_suffix(".png") if can_draw else None)
+    with tempfile.TemporaryDirectory(prefix="xlowflow-") as folder:
+        source = Path(folder, "synthetic.nc")
+        synthetic_grid().to_netcdf(source)
+        report = map_files([source], output=output, plot=plot, **options)
+    advice = "" if can_draw else "\nFor the map, install the 'plot' extra: pip install matplotlib"
+    return f"A synthetic basin; none of its flows were observed.\n{report}{advice}"
+
+
+def _one_or_many(values: list[Any] | None) -> Any:
+    return values[0] if values is not None and len(values) == 1 else values
+
+
+def _require_drawable(path: Path) -> None:
+    importlib.import_module("xlowflow.plot")  # which names the extra if it is missing
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    checks.choice(
+        "type of plot", path.suffix[1:].lower(), FigureCanvasBase.get_supported_filetypes()
+    )
+
+
+def _draw(result: xr.Dataset, path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from xlowflow.plot import maps
+
+    plt.switch_backend("agg")
+    maps.map(result)
+    plt.savefig(path, dpi=150)
+    plt.close()
+
+
+def _report(result: xr.Dataset, targets: list[Path]) -> str:
+    counts = cells_by_status(result["status"])
+    cells = result["n"].isel(duration=0, distribution=0, missing_dims="ignore").size
+    lines = [
+        f"{count:>9}  {str(flag.name).lower()}: {flag.describe()}" for flag, count in counts.items()
+    ]
+    return "\n".join(
+        [
+            f"Wrote {' and '.join(map(str, targets))}.",
+            f"{cells} cells, which may have several flags each:",
+            *lines,
+        ]
+    )

@@ -1,0 +1,71 @@
+"""Where the command computes."""
+
+import importlib.util
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import dask
+import xarray as xr
+from dask.diagnostics.progress import ProgressBar
+from dask.system import CPU_COUNT
+
+from xlowflow.series import checks
+
+# Threads decompress one at a time, under netCDF4's lock. Processes do not, but take seconds to
+# start, which so much compressed input repays (docs/performance.md).
+PROCESSES_FROM_BYTES = 2e9
+COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc")
+MOST_WORKERS = 4096
+
+
+def _automatic(flow: xr.DataArray, workers: int) -> str:
+    compressed = any(flow.encoding.get(name) for name in COMPRESSIONS)
+    worthwhile = compressed and workers > 1 and flow.nbytes > PROCESSES_FROM_BYTES
+    return "processes" if worthwhile and importlib.util.find_spec("distributed") else "threads"
+
+
+@contextmanager
+def computing(
+    scheduler: str, workers: int | None, flow: xr.DataArray
+) -> Iterator[Callable[[xr.Dataset], xr.Dataset]]:
+    """Gives the function that computes a result, with a progress bar on a terminal."""
+    workers = CPU_COUNT if workers is None else checks.whole("--workers", workers, 1, MOST_WORKERS)
+    scheduler = _automatic(flow, workers) if scheduler == "auto" else scheduler
+    if scheduler not in ("threads", "processes") and ":" not in scheduler:
+        raise ValueError(
+            f"Unknown scheduler {scheduler!r}. Give threads, processes, auto, or an address as "
+            "tcp://host:8786."
+        )
+    with ExitStack() as stack:
+        if scheduler == "threads":
+            stack.enter_context(dask.config.set(scheduler="threads", num_workers=workers))
+            if sys.stderr.isatty():
+                stack.enter_context(ProgressBar(out=sys.stderr))
+            yield xr.Dataset.compute
+            return
+        if importlib.util.find_spec("distributed") is None:
+            raise ImportError(
+                "That scheduler needs the 'distributed' extra of xlowflow: pip install distributed"
+            )
+        import distributed
+
+        if scheduler == "processes":
+            local = distributed.LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                silence_logs=logging.CRITICAL,
+            )
+            scheduler = stack.enter_context(local).scheduler_address
+        stack.enter_context(distributed.Client(scheduler))
+
+        def compute(result: xr.Dataset) -> xr.Dataset:
+            if sys.stderr.isatty():
+                result = result.persist()
+                distributed.progress(result)
+            return result.compute()
+
+        yield compute

@@ -1,0 +1,169 @@
+"""Where the cells of a result lie, and painting them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+
+from xlowflow.kernels.arrays import Array
+from xlowflow.plot import style
+from xlowflow.series import checks
+
+NAMES = {"latitude": ("lat", "latitude", "nav_lat"), "longitude": ("lon", "longitude", "nav_lon")}
+MOST_TICKS = 30
+
+
+def _find(data: xr.DataArray, standard_name: str, unit: str) -> xr.DataArray | None:
+    by_name = [c for name, c in data.coords.items() if str(name).lower() in NAMES[standard_name]]
+    by_attrs = [
+        c
+        for c in data.coords.values()
+        if c.attrs.get("standard_name") == standard_name or c.attrs.get("units") == unit
+    ]
+    return next((c for c in (*by_name, *by_attrs) if c.notnull().any()), None)
+
+
+def _edges(centres: Array, axis: int) -> Array:
+    """Cell boundaries along one axis; a lone cell is given a width."""
+    centres = np.moveaxis(centres, axis, 0)
+    half = np.diff(centres, axis=0) / 2 if len(centres) > 1 else np.full(centres.shape, 0.5)
+    inner = centres[:-1] + half[: len(centres) - 1]
+    return np.moveaxis(
+        np.concatenate([centres[:1] - half[:1], inner, centres[-1:] + half[-1:]]), 0, axis
+    )
+
+
+@dataclass(frozen=True)
+class Places:
+    dims: tuple[Hashable, ...]
+    #: Cell centres in the shape of `dims`.
+    x: Array
+    y: Array
+    is_grid: bool
+    geographic: bool
+    labels: tuple[str, str]
+    #: The names of stations that have no position, and are drawn in a row.
+    names: Array | None = None
+
+    @classmethod
+    def of(cls, data: xr.DataArray) -> "Places":
+        lat, lon = (
+            _find(data, "latitude", "degrees_north"),
+            _find(data, "longitude", "degrees_east"),
+        )
+        if lat is not None and lon is not None:
+            dims = tuple(dict.fromkeys((*lat.dims, *lon.dims)))
+            y, x = (c.transpose(*dims).values.astype(float) for c in xr.broadcast(lat, lon))
+            if len(dims) == 2:  # a grid that crosses the date line stays in one piece
+                x = (
+                    np.unwrap(np.unwrap(x, period=360, axis=1), period=360, axis=0)
+                    if np.isfinite(x).all()
+                    else x
+                )
+            is_grid = (
+                len(dims) == 2
+                and bool(np.isfinite(x + y).all())
+                and (lat.ndim == 1 or min(x.shape) > 1)
+            )
+            return cls(dims, x, y, is_grid, True, ("Longitude (°E)", "Latitude (°N)"))
+        dims = tuple(dim for dim in data.dims if dim not in (*checks.ASKED_DIMS, "year", "month"))[
+            -2:
+        ]
+        if len(dims) == 2 and all(data[dim].dtype.kind in "iuf" for dim in dims):
+            dims = dims[::-1] if str(dims[0]).lower() in ("x", "easting", "rlon") else dims
+            x, y = np.meshgrid(*(data[dim].values.astype(float) for dim in dims[::-1]))
+            return cls(
+                dims, x, y, True, False, (style.label(data[dims[1]]), style.label(data[dims[0]]))
+            )
+        names = data[dims[-1]].values if dims else np.array("")
+        x = np.arange(names.size, dtype=float).reshape(names.shape)
+        return cls(
+            dims[-1:], x, 0 * x, False, False, (style.plain(dims[-1]) if dims else "", ""), names
+        )
+
+    @property
+    def aspect(self) -> float:
+        """Degrees of longitude shrink towards the poles."""
+        return (
+            1 / np.cos(np.radians(min(abs(float(np.nanmean(self.y))), 75.0)))
+            if self.geographic
+            else 1.0
+        )
+
+    @property
+    def height_ratio(self) -> float:
+        width, height = (np.nanmax(v) - np.nanmin(v) for v in (self.x, self.y))
+        return float(np.clip(self.aspect * height / width, 0.3, 1.3)) if width and height else 0.3
+
+    def _on(self, ax: Axes) -> dict[str, Any]:
+        if not (self.geographic and hasattr(ax, "projection")):
+            return {}
+        from cartopy.crs import PlateCarree
+
+        return {"transform": PlateCarree()}
+
+    def _scatter(self, ax: Axes, shown: Array, values: Array, **options: Any) -> Any:
+        y = self.y if self.names is None else np.nan_to_num(values, posinf=0)
+        size = float(np.clip(9000 / self.x.size, 5, 70))
+        return ax.scatter(self.x[shown], y[shown], size, linewidths=0.4, **options, **self._on(ax))
+
+    def _mesh(self, ax: Axes, values: Array, **options: Any) -> Any:
+        x, y = self.x, self.y
+        if (x == x[:1]).all() and (y == y[:, :1]).all():
+            x, y = _edges(x[0], 0), _edges(y[:, 0], 0)
+        else:
+            x, y = (_edges(_edges(centres, 0), 1) for centres in (x, y))
+        return ax.pcolormesh(
+            x, y, np.ma.masked_invalid(values), rasterized=True, **options, **self._on(ax)
+        )
+
+    def paint(self, ax: Axes, values: Array, shown: Array, **colours: Any) -> Any:
+        if self.is_grid:
+            return self._mesh(ax, np.where(shown, values, np.nan), **colours)
+        return self._scatter(
+            ax, shown, values, c=values[shown], **({"edgecolors": "0.25"} | colours)
+        )
+
+    def mark(self, ax: Axes, values: Array, shown: Array, colour: str, marker: str) -> None:
+        if not self.is_grid:
+            self._scatter(ax, shown, values, facecolors=colour, edgecolors="0.25", marker=marker)
+        elif colour != "none":
+            self._mesh(ax, np.where(shown, 1.0, np.nan), cmap=ListedColormap([colour]))
+
+    def hatch(self, ax: Axes, values: Array, shown: Array) -> None:
+        if not self.is_grid or min(shown.shape) < 2:
+            self._scatter(ax, shown, values, facecolors="none", edgecolors="0.15", hatch="//////")
+            return
+        # Each cell is doubled, so that the contour follows its edges and not its centre.
+        x, y = (_edges(_edges(centres, 0), 1) for centres in (self.x, self.y))
+        rows, columns = (np.repeat(np.arange(size), 2) for size in shown.shape)
+        corners = np.ix_(rows + np.arange(len(rows)) % 2, columns + np.arange(len(columns)) % 2)
+        ax.contourf(
+            x[corners],
+            y[corners],
+            shown[np.ix_(rows, columns)],
+            [0.5, 1.5],
+            colors="none",
+            hatches=["////"],
+            **self._on(ax),
+        )
+
+    def frame(self, ax: Axes, value_label: str) -> None:
+        if hasattr(ax, "projection"):
+            return
+        ax.set(xlabel=self.labels[0], ylabel=self.labels[1] if self.names is None else value_label)
+        if self.names is None:
+            # Stations along one line would squeeze the box to nothing.
+            roomy = self.is_grid or 0.3 < self.height_ratio < 1.3
+            ax.set_aspect(self.aspect, adjustable="box" if roomy else "datalim")
+        else:
+            step = -(-self.names.size // MOST_TICKS)
+            ax.set_xticks(
+                self.x.ravel()[::step],
+                [style.plain(n) for n in self.names.ravel()[::step]],
+                rotation=90,
+            )

@@ -1,0 +1,136 @@
+"""One page for one site."""
+
+import textwrap
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+
+from xlowflow.diagnostics.intervals import METHODS, interval
+from xlowflow.diagnostics.summary import UNLISTED
+from xlowflow.kernels.status import Status
+from xlowflow.models.answers import return_level, univariate
+from xlowflow.plot import style
+from xlowflow.plot.frequency import annual_values, frequency, site_model
+from xlowflow.plot.samples import series
+from xlowflow.series.checks import Numbers
+from xlowflow.series.kinds import COMPOUND, MAKERS, kind_of
+from xlowflow.series.notices import LowflowWarning
+
+A4 = (8.27, 11.69)
+
+
+def report(
+    model: xr.Dataset,
+    return_period: Numbers = (2, 5, 10, 20, 50, 100),
+    *,
+    level: float = 0.9,
+    quantity: str | None = None,
+    covariate: float | None = None,
+) -> Figure:
+    """An A4 page for one site: its curve, annual values, levels with intervals, and settings.
+
+    Parameters
+    ----------
+    return_period : float or list
+        The levels to tabulate.
+    level : float
+        The confidence of the intervals, where the model has them.
+    quantity, covariate
+        See `return_level`. A non-stationary model is reported at its last year.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> model = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.fit("pe3")
+    >>> figure = model.lowflow.plot.report()
+    """
+    model = site_model(model, "plot.report()")
+    model = style.one_site(
+        model,
+        "plot.report()",
+        ["year", "event", "parameter", "parameter_2", model.attrs.get("sample_dim")],
+    )
+    kind = str(kind_of(model))
+    if kind == "nonstationary" and covariate is None:
+        covariate = float(model["covariate_values"][-1])
+    figure = plt.figure(figsize=A4, layout="constrained")
+    grid = figure.add_gridspec(4, 2, height_ratios=(4, 2.4, 2, 1.9), width_ratios=(3, 2))
+    frequency(
+        model,
+        interval=kind in METHODS,
+        level=level,
+        quantity=quantity,
+        covariate=covariate,
+        ax=figure.add_subplot(grid[0, :]),
+    )
+    single = (
+        model if kind == "nonstationary" else univariate(model, "plot.report()", quantity, None)
+    )
+    sample = single["sample"]
+    if kind_of(single) in COMPOUND:
+        attrs = sample.attrs | {"long_name": single.attrs["extreme"]}
+        sample = xr.DataArray(annual_values(single), {"year": single["year"].values}, attrs=attrs)
+    panels = series(
+        sample, dim=sample.dims[0], ax=[figure.add_subplot(grid[1, column]) for column in (0, 1)]
+    )
+    panels[0].set_title("")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LowflowWarning)  # the page lists the status
+        periods = np.atleast_1d(return_period)
+        if kind in METHODS:
+            levels = interval(model, periods, level=level, covariate=covariate)
+        else:
+            levels = return_level(model, periods, with_status=True, quantity=quantity).rename(
+                return_level="estimate"
+            )
+    _table(figure, grid[2, :], levels, level)
+    status = Status(int(np.bitwise_or.reduce(levels["status"].values)))
+    recorded = ", ".join(
+        f"{name}={value}" for name, value in levels.attrs.items() if name not in UNLISTED
+    )
+    lines = [
+        f"Model: {MAKERS[kind].removesuffix('()')}, on {int(model['n'])} accepted years.",
+        f"Status: {status.describe()}.",
+        f"Settings: {recorded}.",
+    ]
+    notes = figure.add_subplot(grid[3, :])
+    notes.axis("off")
+    notes.text(
+        0,
+        1,
+        "\n\n".join(style.plain(textwrap.fill(line, 105)) for line in lines),
+        va="top",
+        fontsize=8.5,
+    )
+    return figure
+
+
+def _table(figure: Figure, place: SubplotSpec, levels: xr.Dataset, level: float) -> None:
+    ax = figure.add_subplot(place)
+    ax.axis("off")
+    names = {
+        "estimate": style.label(levels["estimate"], "level"),
+        "lower": f"Lower {level:.0%} limit",
+        "upper": f"Upper {level:.0%} limit",
+    }
+    names = {name: text for name, text in names.items() if name in levels}
+    columns = [levels[name].values for name in ("return_period", *names)]
+    rows = [
+        ["none" if np.isnan(value) else f"{value:.4g}" for value in row]
+        for row in zip(*columns, strict=True)
+    ]
+    table = ax.table(
+        rows,
+        colLabels=["Return period (years)", *names.values()],
+        cellLoc="center",
+        loc="center",
+        edges="horizontal",
+    )
+    table.scale(1, 1.35)

@@ -1,0 +1,145 @@
+"""Plots of annual samples."""
+
+from collections.abc import Hashable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from xlowflow.diagnostics.assumptions import assumption_tests
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.cut_lmoments import NODES, WEIGHTS
+from xlowflow.kernels.families import BY_NAME
+from xlowflow.kernels.fitting import as_sample
+from xlowflow.kernels.matching import shape_from_t3
+from xlowflow.plot import style
+from xlowflow.samples.annual import Sample, lmoments, read_sample, year_numbers
+
+CURVES = ("gev", "gev_min", "glo", "gpa", "pe3", "lognormal3")
+POINTS = {"normal": "s", "logistic": "D", "gumbel": "^", "gumbel_min": "v", "exponential": "P"}
+FEWEST_FOR_AUTOCORRELATION = 10
+
+
+def _ratios(name: str, shape: Array) -> tuple[Array, Array]:
+    """The L-skewness and L-kurtosis, by quadrature of the quantile function."""
+    z, u = BY_NAME[name].form.ppf(NODES, shape[:, None]) * WEIGHTS, 2 * NODES - 1
+    l2, l3, l4 = (z @ polynomial for polynomial in (u, (3 * u**2 - 1) / 2, (5 * u**3 - 3 * u) / 2))
+    return l3 / l2, l4 / l2
+
+
+def _sample_of(data: Sample, dim: Hashable | None, call: str) -> tuple[xr.DataArray, Hashable]:
+    if isinstance(data, xr.Dataset) and "sample_dim" in data.attrs and "sample" in data:
+        return read_sample(data["sample"], data.attrs["sample_dim"], call)
+    return read_sample(data, dim, call)
+
+
+def lmoment_diagram(sample: Sample, *, dim: Hashable | None = None, ax: Axes | None = None) -> Axes:
+    """Each cell's L-kurtosis against its L-skewness, over the curves of the families.
+
+    It takes annual values, a model, or the result of `lmoments`.
+
+    Parameters
+    ----------
+    dim : str, optional
+        The dimension of the years, if not ``year``.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> ax = xlowflow.tutorial.uk_minima().sel(duration=7).lowflow.plot.lmoment_diagram()
+    """
+    if isinstance(sample, xr.Dataset) and "t4" in sample:
+        ratios = sample
+    else:
+        values, dim = _sample_of(sample, dim, "plot.lmoment_diagram()")
+        ratios = lmoments(values, dim=dim)
+    t3, t4 = (ratio.values.ravel() for ratio in ratios[["t3", "t4"]].compute().values())
+    ax = style.new_axes(ax, (7.5, 5))
+    ax.scatter(
+        t3,
+        t4,
+        s=float(np.clip(4000 / max(t3.size, 1), 3, 30)),
+        color="0.45",
+        alpha=0.7,
+        linewidths=0,
+        label="samples",
+        rasterized=True,
+    )
+    skewness = np.linspace(-0.75, 0.75, 75)
+    with np.errstate(all="ignore"):
+        for name, colour, dash in zip(CURVES, style.LINES, cycle(style.DASHES)):
+            ax.plot(
+                *_ratios(name, shape_from_t3(BY_NAME[name].form)(skewness)),
+                color=colour,
+                linestyle=dash,
+                label=name,
+            )
+        for name, marker in POINTS.items():
+            ax.plot(*_ratios(name, np.zeros(1)), marker, color="black", mfc="white", label=name)
+    ax.set(xlabel="L-skewness", ylabel="L-kurtosis", title=style.heading(ratios))
+    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    return ax
+
+
+def series(sample: Sample, *, lags: int = 10, dim: Hashable | None = None, ax: Any = None) -> Any:
+    """One site's annual values over time, and their autocorrelation with its 95% limits.
+
+    Parameters
+    ----------
+    lags : int
+        The longest lag, in years.
+    dim : str, optional
+        The dimension of the years, if not ``year``.
+    ax : two Axes, optional
+
+    Returns
+    -------
+    array of two Axes
+
+    Examples
+    --------
+    >>> axes = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.plot.series()
+    """
+    sample, dim = _sample_of(sample, dim, "plot.series()")
+    sample = style.one_site(sample, "plot.series()", [dim])
+    axes = style.several_axes(ax, 1, 2, (10, 3.8), width_ratios=(3, 2))
+    history, lagged = map(style.new_axes, axes)
+    values = as_sample(sample.values)
+    history.plot(year_numbers(sample, dim), values, "o-", color=style.BLUE, ms=4, linewidth=1)
+    history.set(xlabel="Year", ylabel=style.label(sample, width=32), title=style.heading(sample))
+    lagged.set(xlabel="Lag (years)", ylabel="Correlation", ylim=(-1, 1))
+    for panel in axes:
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))
+    if (
+        len(np.unique(values[~np.isnan(values)])) < 2
+        or np.isfinite(values).sum() < FEWEST_FOR_AUTOCORRELATION
+    ):
+        style.say(lagged, "Too few distinct values for an autocorrelation")
+        return axes
+    tests = assumption_tests(sample, lags=min(lags, sample.size - 2), dim=dim)
+    limit = float(tests["autocorrelation_limit"])
+    lagged.axhspan(-limit, limit, color="0.88", label="95% limits")
+    lagged.bar(
+        tests["lag"] - 0.18,
+        tests["autocorrelation"],
+        0.36,
+        color=style.BLUE,
+        label="autocorrelation",
+    )
+    lagged.bar(
+        tests["lag"] + 0.18,
+        tests["partial_autocorrelation"],
+        0.36,
+        color=style.ORANGE,
+        label="partial",
+    )
+    lagged.set_xlim(0.4, tests.sizes["lag"] + 0.6)
+    lagged.legend(fontsize="small", ncols=2, loc="upper right")
+    return axes

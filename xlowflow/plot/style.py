@@ -1,0 +1,149 @@
+"""What all plots share: colours, labels, axes, and picking one site."""
+
+import re
+import textwrap
+from collections.abc import Collection, Hashable, Iterator
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from xlowflow.series import checks, units
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+    "#B0B0B0",
+)
+LINES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, "black")
+DASHES = ("-", "--", "-.", ":")
+NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
+_RAISED = str.maketrans("-123", "⁻¹²³")
+
+
+def plain(text: object) -> str:
+    """Matplotlib reads what lies between two dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def unit_text(unit: str | None) -> str:
+    if not unit or unit == "1":
+        return ""
+    if units.parse(unit):
+        return re.sub(
+            r"-?\d", lambda match: match[0].translate(_RAISED), str(units.canonical(unit))
+        )
+    return plain({"percent": "%", "year": "years", "day": "days"}.get(unit, unit))
+
+
+def label(data: xr.DataArray, name: str | None = None, width: int = 48) -> str:
+    """The quantity with its unit."""
+    name = name or str(data.attrs.get("long_name", data.name or "value"))
+    unit = unit_text(units.units_of(data.attrs))
+    return textwrap.fill(plain(name[:1].upper() + name[1:]), width) + (f" ({unit})" if unit else "")
+
+
+def coordinate_text(name: Hashable, value: Any) -> str:
+    shown = f"{value:g}" if isinstance(value, float) else value
+    forms = {
+        "return_period": "T = {} years",
+        "duration": "{}" if isinstance(value, str) else "{}-day",
+        "distribution": "{}",
+        "period": "{}",
+        "exceedance": "Q{}",
+    }
+    return plain(forms[str(name)].format(shown) if name in forms else f"{name} {shown}")
+
+
+def heading(data: xr.DataArray | xr.Dataset, skip: Collection[Hashable] = ()) -> str:
+    """The scalar coordinates, which say what and where; and whether the data are made up."""
+    scalars = {
+        name: c.values.item()
+        for name, c in data.coords.items()
+        if c.ndim == 0
+        and name not in skip
+        and c.dtype.kind != "M"
+        and not {"grid_mapping_name", "crs_wkt"} & set(c.attrs)
+    }
+    parts = [
+        coordinate_text(name, round(value, 3) if isinstance(value, float) else value)
+        for name, value in scalars.items()
+    ]
+    if "synthetic" in str(data.attrs.get("source", "")):
+        parts.append("synthetic data")
+    unbroken = ", ".join(part.replace(" ", "\0") for part in parts)
+    return textwrap.fill(unbroken, 64, max_lines=3, placeholder=" …").replace("\0", " ")
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.5)) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+    ax.grid(True, color="0.92")
+    ax.set_axisbelow(True)
+    return ax
+
+
+def several_axes(
+    axes: Any, rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> Any:
+    if axes is None:
+        axes = plt.subplots(
+            rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+        )[1]
+    axes = np.ravel(axes)
+    if len(axes) != rows * columns:
+        raise ValueError(
+            f"This plot has {rows * columns} panels, but {len(axes)} axes were given. Give one "
+            "for each."
+        )
+    return axes
+
+
+def log_ticks(axis: Axis, span: float) -> None:
+    """Plain numbers on a logarithmic axis whose ends differ by the factor `span`."""
+    axis.set_major_locator(LogLocator(subs=(1,) if span > 500 else (1, 2, 5)))
+    axis.set_major_formatter(NUMBERS)
+    axis.set_minor_formatter(NullFormatter())
+
+
+def say(ax: Axes, text: str) -> None:
+    """For a plot that has nothing to draw, the reason."""
+    ax.text(
+        0.5,
+        0.5,
+        textwrap.fill(text, 50),
+        transform=ax.transAxes,
+        ha="center",
+        va="center",
+        color="0.3",
+    )
+
+
+def one_site(data: Data, call: str, allowed: Collection[Hashable]) -> Data:
+    """The computed data of the only site; its other dimensions must be `allowed`."""
+    others = {dim: size for dim, size in data.sizes.items() if dim not in allowed}
+    if any(size != 1 for size in others.values()):
+        example = ", ".join(f"{dim}=0" for dim in others)
+        raise ValueError(
+            f"{call} draws one site, but the data have {others}. Select one, as .isel({example})."
+        )
+    return data.squeeze(list(others)).compute()
+
+
+def variants(data: Data) -> Iterator[tuple[str, Data]]:
+    """Each family, duration or other asked-for value, with its name."""
+    dims = [dim for dim in checks.ASKED_DIMS if dim in data.dims]
+    for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
+        one = data.isel(dict(zip(dims, index, strict=True)))
+        yield ", ".join(coordinate_text(dim, one[dim].values.item()) for dim in dims), one
