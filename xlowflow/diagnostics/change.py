@@ -44,7 +44,7 @@ def change(
     """How a return level changes between two periods, each fitted on its own.
 
     ``difference = future - reference`` and ``relative_change = future / reference - 1``.
-    ``future_return_period = 1 / F_future(reference level)`` tells how often today's level will come.
+    ``future_return_period = 1 / F_future(reference level)`` tells how often that level will come.
 
     Where the reference level is 0, ``relative_change`` is NaN with the status ``DRY_REFERENCE``,
     and the return period is that of running dry. Where the future fit never reaches the reference

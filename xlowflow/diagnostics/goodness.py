@@ -87,7 +87,7 @@ def goodness_of_fit(
     """How well each cell's model fits its sample.
 
     For an annual fit, the sorted non-zero values x are paired with the fitted quantiles z at
-    Gringorten positions: ``rmse``; ``madi = mean |(x - z) / x|`` and ``msdi = mean ((x - z) / x)**2``
+    Gringorten positions: ``rmse``; ``madi = mean |1 - z / x|`` and ``msdi = mean (1 - z / x)**2``
     (Yürekli et al. 2005); ``flow_chi_square = sum (z - x)**2 / x`` (Zaidman et al. 2002); ``ppcc``.
     There are also ``chi_square``, ``kolmogorov_smirnov``, ``anderson_darling``, a split-sample
     test, ``p_negative`` and, by likelihood, ``aic`` and ``bic``. Each variable's ``comment`` says

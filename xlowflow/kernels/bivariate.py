@@ -91,7 +91,7 @@ class Bivariate:
 
     @property
     def corner(self) -> tuple[Array, Array]:
-        """log(u0 / V) and log(v0 / V), with V = L(u0, v0); L is homogeneous, so this divides by V."""
+        """log(u0 / V) and log(v0 / V), with V = L(u0, v0), which carries through L."""
         log_u, log_v = self.deficit.log_survival, self.duration.log_survival
         log_total = log_either(log_u, log_v, self.p, self.k)
         return log_u - log_total, log_v - log_total

@@ -101,7 +101,7 @@ def _fit(
 
 
 def fit_compound(family: Family, rule: CompoundRule, **events: Array) -> Fields:
-    """From the `sample`, `event_year`, `censored`, `accepted`, `threshold` and `status` of events."""
+    """From the events' `sample`, `event_year`, `censored`, `accepted`, `threshold`, `status`."""
     values, index = used_events(events, rule)
     fit = _fit(
         family, values, yearly_counts(index, events["accepted"] == 1), events["threshold"], rule

@@ -25,7 +25,7 @@ class EventRule:
 
     @property
     def spans_gaps(self) -> bool:
-        """Whether the days between pooled spells count in durations and, as surplus, in deficits."""
+        """Whether the days between pooled spells count in durations and deficits."""
         return self.pooling in ("it", "ic", "spa")
 
 
@@ -201,7 +201,7 @@ def _days_to_refill(
 
 
 def padded(events: Fields, name: str, rows: int, width: int, dtype: type = float) -> Array:
-    """One field over (row, event), padded with NaN or False; a row's surplus events are left out."""
+    """One field over (row, event), padded with NaN or False, and cut at `width`."""
     table: Array = np.full((rows, width), np.nan if dtype is not bool else False, dtype)
     column = arrays.ranks_within(np.bincount(events["row"], minlength=rows))
     fits = column < width

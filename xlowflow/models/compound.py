@@ -126,7 +126,7 @@ def fit_events(
     events: xr.Dataset,
     quantity: str = "deficit",
     *,
-    magnitude: str = "exponential",
+    magnitude: str = "gamma",
     occurrence: str = "auto",
     shift: float | xr.DataArray = 0.0,
     method: str = "lmoments",
@@ -141,8 +141,9 @@ def fit_events(
     Parameters
     ----------
     quantity : {"deficit", "duration"}
-    magnitude : {"exponential", "gpa", "lognormal", "gamma", "weibull"}
-        The distribution F, with its lower bound at the shift.
+    magnitude : {"gamma", "exponential", "gpa", "lognormal", "weibull"}
+        The distribution F, with its lower bound at the shift. The exponential of the original
+        model understates large deficits.
     occurrence : {"auto", "poisson", "binomial", "negative_binomial"}
         See `fit_troughs`.
     shift : float or DataArray

@@ -153,7 +153,7 @@ def analogues(
 
     Examples
     --------
-    >>> table = xr.Dataset({"rain": ("station", [900, 950, 1400]), "area": ("station", list("aaa"))})
+    >>> table = xr.Dataset({"rain": ("site", [900, 950, 1400]), "area": ("site", list("aaa"))})
     >>> table.lowflow.analogues().values[0]
     array([False,  True, False])
     """

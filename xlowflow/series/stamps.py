@@ -87,7 +87,7 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
     if pd.isna(values).any():
         raise ValueError(
             f"The time axis {coordinate.name!r} has missing stamps. Drop those steps, e.g. with "
-            f"flow.isel({coordinate.dims[0] if coordinate.dims else 'time'}=flow.{coordinate.name}.notnull())."
+            f"flow.where(flow[{coordinate.name!r}].notnull(), drop=True)."
         )
     if values.dtype.kind in "iuf":
         return decode_numbers(

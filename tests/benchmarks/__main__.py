@@ -1,0 +1,56 @@
+import argparse
+import os
+import platform
+import tempfile
+import warnings
+from pathlib import Path
+
+import dask
+
+from tests.benchmarks import calibration, grids, large, statistics
+
+SECTIONS = {
+    "main": grids.main_case,
+    "compressed": grids.compressed,
+    "shapes": grids.shapes,
+    "scaling": grids.scaling,
+    "graph": large.graph,
+    "fits": statistics.fits,
+    "events": statistics.events,
+    "jakubowski": statistics.jakubowski,
+}
+SLOW = {
+    "large": large.memory,
+    "gathering": large.gathering,
+    "schedulers": large.schedulers,
+    "coverage": calibration.coverage,
+    "rejection": calibration.rejection,
+    "magnitudes": calibration.magnitudes,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        prog="python -m tests.benchmarks", description="Needs the 'bench' extra."
+    )
+    parser.add_argument(
+        "sections",
+        nargs="*",
+        help=f"by default {', '.join(SECTIONS)}; on request {', '.join(SLOW)}",
+    )
+    parser.add_argument("--folder", type=Path, help="keep the input files here (up to 20 GB)")
+    options, known = parser.parse_args(), SECTIONS | SLOW
+    if unknown := set(options.sections) - set(known):
+        parser.error(f"unknown sections {unknown}")
+    warnings.simplefilter("ignore")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, two threads")
+    with tempfile.TemporaryDirectory() as scratch, dask.config.set(num_workers=2):
+        folder = options.folder or Path(scratch)
+        folder.mkdir(exist_ok=True)
+        for name in options.sections or SECTIONS:
+            print(f"\n== {name}", flush=True)
+            known[name](folder)
+
+
+if __name__ == "__main__":
+    main()

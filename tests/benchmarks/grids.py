@@ -1,0 +1,100 @@
+"""From files to the 7Q10."""
+
+import numpy as np
+import xarray as xr
+
+import xlowflow
+from tests.benchmarks.tools import (
+    in_new_process,
+    mostly_sea,
+    one_file,
+    seconds,
+    show,
+    target,
+    yearly_files,
+)
+
+
+def opened(path):
+    return xr.open_dataset(path, chunks={"time": 365})["dis"]
+
+
+def design_seconds(path, duration=7):
+    return seconds(lambda: opened(path).lowflow.design_flow(duration).compute(), 7)
+
+
+def main_case(folder):
+    from xclim.indices.stats import frequency_analysis
+
+    path = one_file(folder, "case")
+
+    def with_xclim():
+        from lmoments3 import distr
+
+        frequency_analysis(
+            opened(path), "min", 10, distr.pe3, window=7, freq="YS", method="PWM"
+        ).compute()
+
+    def with_xarray():
+        opened(path).rolling(time=7, center=True).mean().resample(time="YS").min().compute()
+
+    read = seconds(lambda: opened(path).max("time", skipna=False).compute(), 7)
+    ours, theirs = design_seconds(path), seconds(with_xclim, 2)
+    show("just reading 100 x 100 cells x 40 years", read)
+    show("xlowflow, to the 7Q10", ours)
+    show("xclim frequency_analysis", theirs)
+    show("plain xarray, to the minima only", seconds(with_xarray, 2))
+    target("xclim / xlowflow", theirs / ours, at_least=20)
+    target("xlowflow / reading", ours / read, at_most=3)
+
+
+def compressed(folder):
+    pattern = yearly_files(folder, "zlib", (100, 100), zlib=True)
+    read = seconds(lambda: xlowflow.open_flow(pattern).max("time", skipna=False).compute(), 3)
+    ours = seconds(lambda: xlowflow.open_flow(pattern).lowflow.design_flow().compute(), 3)
+    show("just reading 40 compressed files", read)
+    target("to the 7Q10 / reading", ours / read, at_most=1.2)
+
+
+def _with_gaps(flow):
+    """A gap of 1 to 20 days in one cell-year of twenty."""
+    rng = np.random.default_rng(0)
+    year, y, x = np.nonzero(rng.random((40, 100, 100)) < 0.05)
+    start, length = year * 365 + rng.integers(0, 345, len(year)), rng.integers(1, 21, len(year))
+    for day in range(20):
+        flow.values[(start + day)[day < length], y[day < length], x[day < length]] = np.nan
+    return flow
+
+
+def shapes(folder):
+    path = one_file(folder, "case")
+    base = design_seconds(path)
+    show("one duration, complete grid", base)
+    seven = design_seconds(path, [1, 7, 30, 60, 90, 180, 365])
+    target("seven durations / one", seven / base, at_most=4)
+    target(
+        "70% sea / full",
+        design_seconds(one_file(folder, "sea", alter=mostly_sea)) / base,
+        at_most=1,
+    )
+    gaps = design_seconds(one_file(folder, "gaps", alter=_with_gaps))
+    target("gaps in 5% of cell-years / complete", gaps / base, at_most=2)
+    turned = one_file(folder, "turned", alter=lambda flow: flow.transpose("y", "x", "time"))
+    station_first = seconds(lambda: xlowflow.open_flow(turned).lowflow.design_flow().compute())
+    show("station first, through open_flow / time first", station_first / base, "x")
+
+
+def scaling(folder):
+    def measure(name, shape, years):
+        path = one_file(folder, name, shape, years)
+        work = f"xlowflow.open_flow({str(path)!r}).lowflow.design_flow().compute()"
+        return seconds(
+            lambda: xlowflow.open_flow(path).lowflow.design_flow().compute(), 3
+        ), in_new_process(work)[1]
+
+    base = measure("short", (100, 100), 20)
+    show("peak memory, 10,000 cells x 20 years", base[1], "MB")
+    for name, shape, years in ("cells", (250, 400), 20), ("years", (100, 100), 200):
+        elapsed, peak = measure(f"many-{name}", shape, years)
+        target(f"ten times the {name}: time", elapsed / base[0], at_most=11)
+        show(f"ten times the {name}: peak memory", peak, "MB")
