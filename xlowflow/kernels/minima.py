@@ -1,5 +1,6 @@
 """The lowest D-day means of a year. Here the daily data have time on axis 0."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from xlowflow.kernels.windows import Scratch, window_sums
 
 # Large enough that two threads seldom wait for the GIL, small enough to stay in cache.
 TILE_BYTES = 1_500_000
+# Each thread keeps its buffers from year to year: fresh pages cost as much as the sums.
+_thread = threading.local()
 FIELDS = {
     "minimum": np.float64,
     "status": np.int32,
@@ -113,8 +116,12 @@ def _complete_cells(
     """Enter the complete cells in `result`, and return those neither complete nor empty."""
     sample = max(views, key=len)
     cells, limit = sample.shape[1], plain_limit(sample.dtype)
-    width = min(max(TILE_BYTES // (len(held) * sample.itemsize), 1), cells)
-    scratch = Scratch(len(held), width, sample.dtype, sample.strides[0] >= sample.strides[1])
+    width = min(max(TILE_BYTES // (len(held) * sample.itemsize) // 16, 1) * 16, cells)
+    time_first, spare = (
+        sample.strides[0] >= sample.strides[1],
+        vars(_thread).setdefault("spare", []),
+    )
+    scratch = Scratch(len(held), width, sample.dtype, time_first, spare)
     whole_year = held.start <= year.start and year.stop <= held.stop
     starts = {
         duration: overlap(rule.starts(year, duration), range(held.start, held.stop - duration + 1))

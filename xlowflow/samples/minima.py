@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -19,11 +20,11 @@ from xlowflow.samples.year_plan import YearPlan, YearStart, plan_years, usable_m
 from xlowflow.series import checks, staging
 from xlowflow.series.calendars import Calendar
 from xlowflow.series.cells import Out, assemble, map_cells
-from xlowflow.series.chunks import evenly_chunked
+from xlowflow.series.chunks import evenly_chunked, on_cluster
 from xlowflow.series.notices import Notice
 from xlowflow.series.record import Flow, Record, prepare, spread
 from xlowflow.series.results import described, finish, refuse_clash, status_attrs
-from xlowflow.series.spans import Span, groups_by_chunk, map_spans
+from xlowflow.series.spans import Span, chunk_edges, groups_by_chunk, map_spans
 from xlowflow.series.years import SeasonArgument, check_missing, year_coordinate
 
 Durations = int | str | Sequence[int] | Sequence[str] | Array | xr.DataArray
@@ -151,11 +152,12 @@ def annual_minima(
     work = _Work(
         rule,
         names,
+        durations.shape,
         record.first,
         record.calendar if record.monthly else None,
         None if quiet else record.notice(),
     )
-    dims = ("duration", "year", *record.flow.dims[1:])
+    dims = (*durations.dims, "year", *record.flow.dims[1:])
     if plan.per_cell or percent_of_mean:
         values = _from_whole_records(record, plan, work, percent_of_mean)
     else:
@@ -171,12 +173,8 @@ def annual_minima(
         "n_negative": described("number of days with negative flow", "1"),
         "status": status_attrs(),
     }
-    first = slice(None) if durations.ndim else 0
     variables = {
-        name: xr.Variable(dims, evenly_chunked(values[name].astype(FIELDS[name])), attrs[name])[
-            first
-        ]
-        for name in names
+        name: xr.Variable(dims, evenly_chunked(values[name]), attrs[name]) for name in names
     }
     cells = record.flow.drop_vars(["year", "duration", "year_start"], errors="ignore")
     result = assemble(variables, [durations, year_coordinate(plan.labels), cells])
@@ -215,22 +213,23 @@ def _durations(duration: Durations, monthly: bool) -> xr.DataArray:
 class _Work:
     rule: MinimaRule
     names: list[str]
+    #: The size of the duration axis, if the result has one.
+    leading: tuple[int, ...]
     first: int
     #: Set for monthly steps.
     calendar: Calendar | None
     notice: Notice | None
 
-    def __call__(self, years: list[Year], rows: Array | range, pieces: list[Array]) -> Array:
-        """Over (year, field, duration, cell), from pieces that hold the given rows."""
+    def __call__(self, years: list[Year], rows: Array | range, pieces: list[Array]) -> Fields:
+        """The fields over (*leading, year, cell), from pieces that hold the given rows."""
         first = int(rows[0]) if len(rows) else 0
         if len(rows) and rows[-1] - first >= len(rows):
             pieces = [
                 spread(np.concatenate(pieces), np.asarray(rows) - first, rows[-1] - first + 1)
             ]
-        results = np.empty(
-            (len(years), len(self.names), len(self.rule.durations), pieces[0].shape[1])
-        )
-        for result, year in zip(results, years, strict=True):
+        shape = (*self.leading, len(years), pieces[0].shape[1])
+        results = {name: np.empty(shape, FIELDS[name]) for name in self.names}
+        for index, year in enumerate(years):
             if self.calendar is None:
                 fields = year_minima(pieces, first, year, self.rule)
             else:
@@ -240,28 +239,44 @@ class _Work:
                 fields = year_minima_of_months(pieces, first, year, self.rule, lengths)
             if self.notice:
                 self.notice(fields["status"])
-            result[:] = [fields[name] for name in self.names]
+            for name, values in results.items():
+                values[..., index, :] = fields[name]
         return results
 
 
 def _streamed(record: Record, years: list[Year], work: _Work) -> dict[str, Any]:
     """A year at a time, with overlap; only the annual values are ever joined."""
     data, rows = record.flow.data, record.numbers - record.first
+
+    def steps(own: list[Year]) -> range:
+        needed = work.rule.needed(own[0]).start, work.rule.needed(own[-1]).stop
+        return range(*np.searchsorted(rows, needed).tolist())
+
     starts = np.searchsorted(rows, [year.start for year in years])
     lengths = np.diff(np.unique([0, *starts[1:], len(rows)])).tolist()
-    if staging.is_too_large(data, max(lengths)):
-        data = staging.regroup(data, lengths)
-    spans = []
-    for group in groups_by_chunk(
-        data, np.searchsorted(rows, [(y.start + y.stop) // 2 for y in years])
-    ):
-        own = years[group.start : group.stop]
-        start, stop = np.searchsorted(
-            rows, [work.rule.needed(own[0]).start, work.rule.needed(own[-1]).stop]
-        ).tolist()
-        spans.append(Span(start, stop, partial(work, own, _compact(rows[start:stop])), len(own)))
-    packed = map_spans(data, spans, (len(work.names), len(work.rule.durations)), float, "minima")
-    return {name: packed[:, index].swapaxes(0, 1) for index, name in enumerate(work.names)}
+    staged = staging.is_too_large(data, max(lengths))
+    if staged and on_cluster():
+        data, staged = staging.shuffled(data, lengths), False
+    middles = np.searchsorted(rows, [(year.start + year.stop) // 2 for year in years])
+    runs = (
+        [range(i, i + 1) for i in range(len(years))] if staged else groups_by_chunk(data, middles)
+    )
+    groups = [years[run.start : run.stop] for run in runs]
+    held = places = [steps(group) for group in groups]
+    if staged:  # each year becomes a chunk of its own, overlap included
+        data = staging.through_disk(data, held)
+        places = list(starmap(range, pairwise(chunk_edges(data).tolist())))
+    spans = [
+        Span(
+            place.start,
+            place.stop,
+            partial(work, group, _compact(rows[own.start : own.stop])),
+            len(group),
+        )
+        for group, own, place in zip(groups, held, places, strict=True)
+    ]
+    fields = {name: FIELDS[name] for name in work.names}
+    return map_spans(data, spans, fields, work.leading, year_by_year=staged)
 
 
 def _compact(rows: Array) -> Array | range:
@@ -285,12 +300,13 @@ def _from_whole_records(
         weights=weights if percent_of_mean else None,
     )
     flow = record.whole().reset_coords(drop=True)
+    new = dict(zip(["duration"], work.leading, strict=False)) | {"year": len(plan.labels)}
     result = map_cells(
         kernel,
         {"flow": flow, "month": plan.month.reset_coords(drop=True)},
-        dict.fromkeys(work.names, Out(dims=("duration", "year"))),
+        {name: Out({}, tuple(new), FIELDS[name]) for name in work.names},
         core=[record.dim],
-        new={"duration": len(work.rule.durations), "year": len(plan.labels)},
+        new=new,
         batch=8 * record.batch,
     )
     return {name: result[name].data for name in work.names}
@@ -305,11 +321,8 @@ def _minima_by_cell(
     weights: Array | None,
 ) -> Fields:
     def starting_in(month: int, flow: Array) -> Fields:
-        return dict(
-            zip(
-                work.names, work(by_month[month], rows, [flow.T]).transpose(1, 3, 2, 0), strict=True
-            )
-        )
+        found = work(by_month[month], rows, [flow.T])
+        return {name: np.moveaxis(values, -1, 0) for name, values in found.items()}
 
     flow, month = usable_months(as_float(flow), month)
     fields = arrays.by_group(month, starting_in, flow=flow)
@@ -317,5 +330,5 @@ def _minima_by_cell(
         flow = clean(flow, work.rule.negative)[0]
         mean = arrays.total(flow * weights) / (~np.isnan(flow) * weights).sum(axis=1)
         # A river that never flows is at 0% of its mean, not missing.
-        fields["minimum"] *= np.where(mean == 0, 0, 100 / mean)[:, None, None]
+        fields["minimum"] = (fields["minimum"].T * np.where(mean == 0, 0, 100 / mean)).T
     return fields

@@ -1,5 +1,6 @@
 """Applying a kernel to every cell of some arrays, lazily if any of them is."""
 
+import pickle
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -55,22 +56,20 @@ def map_cells(
     sizes |= {
         dim: labels if isinstance(labels, int) else labels.size for dim, labels in new.items()
     }
-    ordered = {
-        name: array.variable.transpose(*(dim for dim in (*loop, *core) if dim in array.dims))
-        for name, array in inputs.items()
-    }
+    given = {name: array.variable for name, array in inputs.items()}
     block = _Block(
         kernel,
-        {name: variable.dims for name, variable in ordered.items()},
+        {name: variable.dims for name, variable in given.items()},
         loop,
+        tuple(core),
         {name: (tuple(sizes[dim] for dim in out.dims), out.dtype) for name, out in outputs.items()},
         batch,
         notice,
     )
-    if any(variable.chunks is not None for variable in ordered.values()):
-        results = _lazily(block, list(ordered.values()), outputs, sizes)
+    if any(variable.chunks is not None for variable in given.values()):
+        results = _lazily(block, list(given.values()), outputs, sizes)
     else:
-        results = block(*(variable.values for variable in ordered.values()))
+        results = block(*(variable.values for variable in given.values()))
     variables = {
         name: xr.Variable((*out.dims, *loop), results[name], out.attrs)
         for name, out in outputs.items()
@@ -109,6 +108,7 @@ class _Block:
     kernel: Callable[..., Fields]
     inputs: Mapping[str, Dims]
     loop: Dims
+    core: Dims
     outputs: Mapping[str, tuple[tuple[int, ...], Any]]
     batch: int
     notice: Notice | None
@@ -139,11 +139,15 @@ class _Block:
             for name, result in results.items()
         }
 
+    def __dask_tokenize__(self) -> bytes:
+        return pickle.dumps(self)
+
     def _spread(self, block: Any, dims: Dims) -> Array:
         while isinstance(block, list):  # Dask wraps a block once for each core dimension
             (block,) = block
         if np.ma.isMaskedArray(block):
             block = np.ma.filled(block.astype(float), np.nan)
+        block = np.transpose(block, [dims.index(d) for d in (*self.loop, *self.core) if d in dims])
         return np.asarray(block)[
             (*(slice(None) if dim in dims else None for dim in self.loop), ...)
         ]

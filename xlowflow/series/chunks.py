@@ -1,6 +1,8 @@
 """Choosing Dask chunks."""
 
+import sys
 from collections.abc import Collection, Hashable, Sequence
+from contextlib import suppress
 from math import prod
 from typing import Any
 
@@ -9,6 +11,12 @@ import xarray as xr
 
 #: The block size aimed at. A thread holds a handful of blocks at a time.
 BLOCK_BYTES = 32e6
+
+
+def on_cluster() -> bool:
+    with suppress(ValueError, KeyError):
+        return bool(sys.modules["distributed"].default_client())
+    return False
 
 
 def slab_chunks(chunks: Sequence[tuple[int, ...]], cells: int) -> list[tuple[int, ...]]:

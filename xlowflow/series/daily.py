@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.cleaning import clean
 from xlowflow.kernels.status import Status, flag
 from xlowflow.series.cells import assemble
@@ -56,7 +56,7 @@ def daily(
         length = int(edges[group.stop] - edges[group.start])
         work = partial(_regular, rows[group] - rows[group.start], length, negative, notice)
         spans.append(Span(group.start, group.stop, work, length))
-    values = evenly_chunked(map_spans(data, spans, (), float_type(data), "regular"))
+    values = evenly_chunked(map_spans(data, spans, {"daily": float_type(data)})["daily"])
     name = str(record.flow.name or "flow")
     attrs = described("daily flow", record.units, cell_methods=f"{record.dim}: mean")
     result = assemble({name: xr.Variable(record.flow.dims, values, attrs)}, [record.flow])
@@ -70,8 +70,8 @@ def daily(
 
 def _regular(
     rows: Array, length: int, negative: str, notice: Notice | None, pieces: list[Array]
-) -> Array:
+) -> Fields:
     values, below = clean(np.concatenate(pieces), negative)
     if notice:
         notice(flag(below.any(), Status.NEGATIVE_FLOW))
-    return spread(values, rows, length)
+    return {"daily": spread(values, rows, length)}

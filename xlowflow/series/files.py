@@ -7,11 +7,17 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+import netCDF4
 import xarray as xr
 from scipy.io import netcdf_file
+from xarray.backends import CachingFileManager, NetCDF4DataStore
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+# Each stored chunk is read once, so the library's 64 MB for each open file would only hold
+# gigabytes of flows that are done with.
+CHUNK_CACHE_BYTES = 2**18
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 
@@ -48,15 +54,28 @@ def open_undecoded_times(path: Path) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
-            engine = "zarr" if path.is_dir() else "netcdf4"
-            return xr.open_dataset(
-                path, engine=engine, decode_times=False, decode_timedelta=False, cache=False
-            )
+            options: dict[str, Any] = {
+                "decode_times": False,
+                "decode_timedelta": False,
+                "cache": False,
+            }
+            if path.is_dir():
+                return xr.open_dataset(path, engine="zarr", **options)
+            manager = CachingFileManager(_open_netcdf, str(path.absolute()), mode="r")
+            return xr.open_dataset(NetCDF4DataStore(manager, mode="r"), **options)
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
         raise ValueError(
             f"it is truncated or damaged ({reason}). Copy or download it again"
         ) from error
+
+
+def _open_netcdf(path: str, mode: Any) -> Any:
+    file = netCDF4.Dataset(path, mode)
+    if file.data_model.startswith("NETCDF4"):
+        for variable in file.variables.values():
+            variable.set_var_chunk_cache(CHUNK_CACHE_BYTES)
+    return file
 
 
 def _require_netcdf(path: Path) -> None:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xlowflow.kernels import cleaning
-from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.status import Status, flag
 from xlowflow.series import checks, staging, units
 from xlowflow.series.calendars import Calendar
@@ -71,7 +71,7 @@ class Record:
 
     def whole(self) -> xr.DataArray:
         """The flow with each cell's whole record in one block, for `map_cells` and `reader`."""
-        return self.flow.copy(deep=False, data=staging.regroup(self.flow.data, [len(self.numbers)]))
+        return self.flow.copy(deep=False, data=staging.whole_records(self.flow.data))
 
     def reader(self) -> "Reader":
         complete = len(self.numbers) == len(self.days)
@@ -190,10 +190,10 @@ def _daily_means(data: Any, steps: Steps, factor: int) -> tuple[Any, Array]:
         )
         for group in groups_by_chunk(data, starts)
     ]
-    return map_spans(data, spans, (), float_type(data), "daily"), days
+    return map_spans(data, spans, {"mean": float_type(data)})["mean"], days
 
 
-def _mean_of_steps(starts: Array, per_day: int, factor: int, pieces: list[Array]) -> Array:
+def _mean_of_steps(starts: Array, per_day: int, factor: int, pieces: list[Array]) -> Fields:
     # Negatives are judged on the daily mean, in which a tide's reverse flow counts.
     values, _ = cleaning.clean(pieces[0] if len(pieces) == 1 else np.concatenate(pieces), "keep")
-    return (cleaning.daily_means(values, starts, per_day) * factor).astype(values.dtype)
+    return {"mean": (cleaning.daily_means(values, starts, per_day) * factor).astype(values.dtype)}

@@ -1,6 +1,7 @@
 """Tasks over overlapping spans of time, which read the blocks they need without joining them."""
 
-from collections.abc import Callable, Sequence
+import pickle
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -12,17 +13,19 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
-from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.cleaning import as_float
+from xlowflow.series.chunks import BLOCK_BYTES, on_cluster
+from xlowflow.series.ordering import InTurn
 
 
 @dataclass(frozen=True)
 class Span:
-    """Steps whose (time, cell) pieces `work` turns into an array over (length, ..., cell)."""
+    """Steps whose (time, cell) pieces `work` turns into fields over (..., length, cell)."""
 
     start: int
     stop: int
-    work: Callable[[list[Array]], Array]
+    work: Callable[[list[Array]], Fields]
     length: int
 
 
@@ -38,20 +41,32 @@ def groups_by_chunk(data: Any, positions: Array) -> list[range]:
 
 
 def map_spans(
-    data: Any, spans: Sequence[Span], inner: tuple[int, ...], dtype: Any, label: str
-) -> Any:
-    """The spans' results joined along axis 0, over (result, *inner, *cells); time is on axis 0."""
+    data: Any,
+    spans: Sequence[Span],
+    fields: Mapping[str, Any],
+    leading: tuple[int, ...] = (),
+    *,
+    year_by_year: bool = False,
+) -> dict[str, Any]:
+    """The spans' results, of the types that `fields` names, joined over (*leading, span, *cells).
+
+    Time is on axis 0 of the data. With `year_by_year`, a span is finished for all cells before
+    the next; else each block of cells goes through its spans on its own.
+    """
     if not isinstance(data, da.Array):
-        whole = slice(None)
-        return np.concatenate([_run(s.work, [whole], [data[s.start : s.stop]]) for s in spans])
-    name = f"lowflow-{label}-{tokenize(data, spans)}"
-    edges = chunk_edges(data)
-    graph: dict[Any, Any] = {}
+        results = [_run(s.work, [slice(None)], [data[s.start : s.stop]]) for s in spans]
+        return {name: np.concatenate([r[name] for r in results], len(leading)) for name in fields}
+    token = tokenize(data, pickle.dumps(spans))  # far faster than walking each span
+    work, edges = f"lowflow-span-{token}", chunk_edges(data)
     blocks = list(product(*map(range, data.numblocks[1:])))
+    # A task of its own copies out a thin edge, so that a large block need not stay, or travel.
+    trim = on_cluster() or prod(data.chunksize) * data.itemsize > BLOCK_BYTES / 2
+    graph: dict[Any, Any] = {}
     for number, span in enumerate(spans):
-        parts = _parts(edges, span)
-        # A thin edge is copied out by a task of its own, so that its block can leave memory.
-        thin = [4 * (part.stop - part.start) < edges[c + 1] - edges[c] for c, part in parts]
+        parts = parts_of(edges, span.start, span.stop)
+        thin = [
+            trim and 4 * (part.stop - part.start) < edges[c + 1] - edges[c] for c, part in parts
+        ]
         cuts = [
             slice(None) if is_thin else part for is_thin, (_, part) in zip(thin, parts, strict=True)
         ]
@@ -61,29 +76,46 @@ def map_spans(
             for is_thin, (chunk, part) in zip(thin, parts, strict=True):
                 key = (data.name, chunk, *block)
                 if is_thin:
-                    source, key = key, (f"edge-{name}", number, chunk, *block)
+                    source, key = key, (f"edge-{work}", number, chunk, *block)
                     graph[key] = (partial(_copy, part), source)
                 keys.append(key)
-            graph[(name, number, *(0,) * len(inner), *block)] = (run, keys)
-    chunks = (tuple(span.length for span in spans), *((size,) for size in inner), *data.chunks[1:])
-    return from_graph(name, graph, data, chunks, dtype)
+            graph[(work, number, *block)] = (run, keys)
+    base = graph_on(data, work, graph)
+    chunks = (
+        *((size,) for size in leading),
+        tuple(span.length for span in spans),
+        *data.chunks[1:],
+    )
+    arrays = {}
+    for field, dtype in fields.items():
+        name, sources, chains = f"lowflow-{field}-{token}", {}, {}
+        for number, block in product(range(len(spans)), blocks):
+            key = (name, *(0,) * len(leading), number, *block)
+            sources[key], chains[key] = (work, number, *block), None if year_by_year else block
+        layer = InTurn(partial(_field, field), sources, chains)
+        layers = HighLevelGraph({**base.layers, name: layer}, {**base.dependencies, name: {work}})
+        arrays[field] = da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+    return arrays
 
 
-def from_graph(name: str, graph: dict[Any, Any], source: Any, chunks: Any, dtype: Any) -> da.Array:
-    layers = HighLevelGraph.from_collections(name, graph, dependencies=[source])
-    return da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+def graph_on(source: Any, name: str, tasks: dict[Any, Any]) -> HighLevelGraph:
+    return HighLevelGraph.from_collections(name, tasks, dependencies=[source])
+
+
+def _field(name: str, fields: Fields, _previous: object) -> Array:
+    return fields[name]
 
 
 def float_type(data: Any) -> np.dtype:
     return as_float(np.empty(0, data.dtype)).dtype
 
 
-def _parts(edges: Array, span: Span) -> list[tuple[int, slice]]:
-    """The chunks that the span meets, and its part of each; at least one, if only for its shape."""
-    first = min(int(np.searchsorted(edges, span.start, side="right")) - 1, len(edges) - 2)
-    last = max(int(np.searchsorted(edges, span.stop)), first + 1)
+def parts_of(edges: Array, start: int, stop: int) -> list[tuple[int, slice]]:
+    """The chunks that the steps meet, and their part of each; one at least, for its shape."""
+    first = min(int(np.searchsorted(edges, start, side="right")) - 1, len(edges) - 2)
+    last = max(int(np.searchsorted(edges, stop)), first + 1)
     return [
-        (chunk, slice(max(span.start - low, 0), min(span.stop, high) - low))
+        (chunk, slice(max(start - low, 0), min(stop, high) - low))
         for chunk, low, high in zip(
             range(first, last),
             edges[first:last].tolist(),
@@ -97,11 +129,11 @@ def _copy(part: slice, block: Array) -> Array:
     return block[part].copy(order="K")
 
 
-def _run(work: Callable[[list[Array]], Array], cuts: list[slice], blocks: list[Array]) -> Array:
+def _run(work: Callable[[list[Array]], Fields], cuts: list[slice], blocks: list[Array]) -> Fields:
     shape = blocks[0].shape[1:]
     pieces = [as_float(block[cut]) for block, cut in zip(blocks, cuts, strict=True)]
     if len(pieces) > 16:  # one copy costs less than cutting every piece for every tile
         pieces = [np.concatenate(pieces)]
     with np.errstate(all="ignore"):
         result = work([piece.reshape(len(piece), prod(shape)) for piece in pieces])
-    return result.reshape(result.shape[:-1] + shape)
+    return {name: values.reshape(values.shape[:-1] + shape) for name, values in result.items()}

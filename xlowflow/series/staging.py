@@ -6,7 +6,6 @@ parts. On a cluster, whose workers may not share a disk, Dask's own shuffle does
 """
 
 import os
-import sys
 import tempfile
 import weakref
 from collections.abc import Sequence
@@ -23,8 +22,8 @@ from dask.base import tokenize
 
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.cleaning import as_float
-from xlowflow.series.chunks import BLOCK_BYTES, slab_chunks
-from xlowflow.series.spans import chunk_edges, float_type, from_graph
+from xlowflow.series.chunks import BLOCK_BYTES, on_cluster, slab_chunks
+from xlowflow.series.spans import chunk_edges, float_type, graph_on, parts_of
 
 
 def is_too_large(data: Any, steps: int) -> bool:
@@ -35,40 +34,41 @@ def is_too_large(data: Any, steps: int) -> bool:
     return joined > 2 * BLOCK_BYTES and steps > 1.5 * data.chunksize[0]
 
 
-def regroup(data: Any, lengths: Sequence[int]) -> Any:
-    """The array in time chunks of the given lengths (axis 0), with its cells split as needed."""
+def whole_records(data: Any) -> Any:
+    """The array with time (axis 0) in one chunk, and its cells split as needed."""
     if not isinstance(data, da.Array):
         return data
-    if not is_too_large(data, max(lengths)):
-        return data.rechunk({0: tuple(lengths)}, method="tasks")
-    slabs = slab_chunks(data.chunks[1:], int(BLOCK_BYTES / (max(lengths) * data.itemsize)))
-    if _on_cluster():
-        return data.rechunk((tuple(lengths), *slabs), method="p2p")
-    return _through_disk(
-        data.rechunk({0: _merged_chunks(data, lengths)}, method="tasks"), lengths, slabs
-    )
+    if not is_too_large(data, data.shape[0]):
+        return data.rechunk({0: -1}, method="tasks")
+    if on_cluster():
+        return shuffled(data, [data.shape[0]])
+    return through_disk(data, [range(data.shape[0])])
 
 
-def _on_cluster() -> bool:
-    with suppress(ValueError, KeyError):
-        return bool(sys.modules["distributed"].default_client())
-    return False
+def _slabs(data: da.Array, steps: int) -> list[tuple[int, ...]]:
+    return slab_chunks(data.chunks[1:], int(BLOCK_BYTES / (steps * data.itemsize)))
 
 
-def _merged_chunks(data: da.Array, lengths: Sequence[int]) -> tuple[int, ...]:
-    """Small time chunks joined to about `BLOCK_BYTES`, and all cut where the groups end."""
+def shuffled(data: da.Array, lengths: Sequence[int]) -> da.Array:
+    """Slabs with time chunks of the given lengths, by the cluster's shuffle."""
+    return data.rechunk((tuple(lengths), *_slabs(data, max(lengths))), method="p2p")
+
+
+def _merged_chunks(data: da.Array) -> tuple[int, ...]:
+    """Small time chunks joined to about `BLOCK_BYTES`."""
     most = BLOCK_BYTES / (prod(data.chunksize[1:]) * data.itemsize)
-    ends = set(np.cumsum(lengths).tolist())
     edges = [0]
-    for edge, following in pairwise(sorted(ends | set(chunk_edges(data)[1:].tolist()))):
-        if edge in ends or following - edges[-1] > most:
+    for edge, following in pairwise(chunk_edges(data)[1:].tolist()):
+        if following - edges[-1] > most:
             edges.append(edge)
     return tuple(np.diff([*edges, data.shape[0]]).tolist())
 
 
-def _through_disk(data: da.Array, lengths: Sequence[int], slabs: list[tuple[int, ...]]) -> da.Array:
-    name = f"lowflow-slab-{tokenize(data, lengths, slabs)}"
-    groups = np.searchsorted(chunk_edges(data), np.cumsum([0, *lengths])).tolist()
+def through_disk(data: da.Array, spans: Sequence[range]) -> da.Array:
+    """Slabs with one time chunk for each span of steps; spans may overlap."""
+    data = data.rechunk({0: _merged_chunks(data)}, method="tasks")
+    name, slabs = f"lowflow-slab-{tokenize(data, spans)}", _slabs(data, max(map(len, spans)))
+    parts = [parts_of(chunk_edges(data), span.start, span.stop) for span in spans]
     # For each cell axis, the first slab of each block.
     firsts = [
         np.searchsorted(np.cumsum([0, *fine]), np.cumsum([0, *coarse])).tolist()
@@ -87,20 +87,18 @@ def _through_disk(data: da.Array, lengths: Sequence[int], slabs: list[tuple[int,
         reads = [
             partial(_read, start, shape) for start, shape in zip(columns, shapes, strict=False)
         ]
-        for group, (first, last) in enumerate(pairwise(groups)):
-            staged = {
-                (f"write-{name}", t, *block): (write, (data.name, t, *block))
-                for t in range(first, last)
-            }
+        for number, own in enumerate(parts):
+            staged = {(f"write-{name}", t, *block): (write, (data.name, t, *block)) for t, _ in own}
             # One task between the files and the slabs keeps the graph's edges linear.
-            files = (f"files-{name}", group, *block)
+            files = (f"files-{name}", number, *block)
             graph |= staged
-            graph[files] = (list, list(staged))
+            graph[files] = (partial(_with_rows, [rows for _, rows in own]), list(staged))
             graph |= {
-                (name, group, *index): (read, files)
+                (name, number, *index): (read, files)
                 for index, read in zip(indices, reads, strict=True)
             }
-    return from_graph(name, graph, data, (tuple(lengths), *slabs), float_type(data))
+    meta = np.empty((0,) * data.ndim, float_type(data))
+    return da.Array(graph_on(data, name, graph), name, (tuple(map(len, spans)), *slabs), meta=meta)
 
 
 class _Staged:
@@ -115,9 +113,10 @@ class _Staged:
             for start, stop in pairwise(columns):
                 file.write(np.ascontiguousarray(block[:, start:stop]).data)
 
-    def read_into(self, target: Array, column: int) -> None:
+    def read_into(self, target: Array, column: int, row: int = 0) -> None:
+        """Fill (time, cell) `target` from that row of the slab that starts at that column."""
         with open(self.path, "rb") as file:
-            file.seek(column * self.steps * self.dtype.itemsize)
+            file.seek((column * self.steps + row * target.shape[1]) * self.dtype.itemsize)
             if file.readinto(target.data) != target.nbytes:
                 raise OSError(
                     f"The temporary file {self.path} was cut short. Free some disk space."
@@ -136,10 +135,13 @@ def _remove(path: str) -> None:
         os.remove(path)
 
 
-def _read(column: int, shape: tuple[int, ...], files: list[_Staged]) -> Array:
-    slab = np.empty((sum(file.steps for file in files), *shape), files[0].dtype)
-    row = 0
-    for file in files:
-        file.read_into(slab[row : row + file.steps], column)
-        row += file.steps
-    return slab
+def _with_rows(rows: list[slice], files: list[_Staged]) -> list[tuple[_Staged, slice]]:
+    return list(zip(files, rows, strict=True))
+
+
+def _read(column: int, shape: tuple[int, ...], files: list[tuple[_Staged, slice]]) -> Array:
+    edges = np.cumsum([0, *(rows.stop - rows.start for _, rows in files)]).tolist()
+    slab = np.empty((edges[-1], prod(shape)), files[0][0].dtype)
+    for (file, rows), (start, stop) in zip(files, pairwise(edges), strict=True):
+        file.read_into(slab[start:stop], column, rows.start)
+    return slab.reshape(len(slab), *shape)
