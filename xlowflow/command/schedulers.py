@@ -56,7 +56,7 @@ def computing(
                 n_workers=workers,
                 threads_per_worker=1,
                 host="127.0.0.1",
-                dashboard_address=None,
+                dashboard_address="127.0.0.1:0",
                 silence_logs=logging.CRITICAL,
             )
             scheduler = stack.enter_context(local).scheduler_address

@@ -37,7 +37,7 @@ def chi_square(p: Array, n_parameters: int) -> tuple[Array, Array]:
     index = np.where(
         np.isnan(p), -1, np.minimum(p * classes[:, None], classes[:, None] - 1)
     ).astype(int)
-    observed = arrays.row_counts(index, classes.max())
+    observed = arrays.row_counts(index, classes.max(initial=1))
     statistic = np.where(classes > 1, (observed**2).sum(axis=1) * classes / n - n, np.nan)
     freedom = classes - 1 - n_parameters
     return statistic, np.where(

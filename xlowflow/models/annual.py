@@ -19,6 +19,7 @@ from xlowflow.models import nonstationary, stored
 from xlowflow.samples.annual import Sample, read_sample, require_years
 from xlowflow.series import checks, units
 from xlowflow.series.cells import map_cells, status_out
+from xlowflow.series.chunks import evenly_chunked
 from xlowflow.series.results import bare, described, finish, refuse_clash, settings
 
 Distributions = str | Sequence[str]
@@ -144,7 +145,9 @@ def with_sample(model: xr.Dataset, sample: xr.DataArray) -> xr.Dataset:
     labels = {
         name: bare(c.variable) for name, c in sample.coords.items() if name not in model.coords
     }
-    return model.assign(sample=xr.Variable(sample.dims, sample.data, attrs)).assign_coords(labels)
+    return model.assign(
+        sample=xr.Variable(sample.dims, evenly_chunked(sample.data), attrs)
+    ).assign_coords(labels)
 
 
 def with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:

@@ -30,7 +30,8 @@ def daily(
     Parameters
     ----------
     stamp : {"start", "end"}
-        Whether a time stamp opens or closes its interval. Time bounds overrule it.
+        Whether a time stamp opens or closes its interval. Time bounds overrule it. With "end", a
+        first value of exactly 0 that is followed by flow is a model's initial state, and missing.
     time_dim : str, optional
         The time axis, where several coordinates hold times.
     negative : {"zero", "missing", "keep"}

@@ -13,6 +13,7 @@ import netCDF4
 import xarray as xr
 from scipy.io import netcdf_file
 from xarray.backends import CachingFileManager, NetCDF4DataStore
+from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 # Each stored chunk is read once, so the library's 64 MB for each open file would only hold
@@ -61,7 +62,9 @@ def open_undecoded_times(path: Path) -> xr.Dataset:
             }
             if path.is_dir():
                 return xr.open_dataset(path, engine="zarr", **options)
-            manager = CachingFileManager(_open_netcdf, str(path.absolute()), mode="r")
+            manager = CachingFileManager(
+                _open_netcdf, str(path.absolute()), mode="r", lock=NETCDF4_PYTHON_LOCK
+            )
             return xr.open_dataset(NetCDF4DataStore(manager, mode="r"), **options)
     except (OSError, RuntimeError) as error:
         reason = getattr(error, "strerror", None) or error
@@ -71,11 +74,13 @@ def open_undecoded_times(path: Path) -> xr.Dataset:
 
 
 def _open_netcdf(path: str, mode: Any) -> Any:
-    file = netCDF4.Dataset(path, mode)
-    if file.data_model.startswith("NETCDF4"):
-        for variable in file.variables.values():
-            variable.set_var_chunk_cache(CHUNK_CACHE_BYTES)
-    return file
+    # The global setting, under xarray's lock; that for one variable fails on some valid files.
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(CHUNK_CACHE_BYTES)
+    try:
+        return netCDF4.Dataset(path, mode)
+    finally:
+        netCDF4.set_chunk_cache(*usual)
 
 
 def _require_netcdf(path: Path) -> None:

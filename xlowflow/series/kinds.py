@@ -45,8 +45,8 @@ def read_result(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dat
     if "return_level" in data:  # the command saves levels beside their model, under one status
         data = data.drop_vars("return_level").isel(return_period=0, missing_dims="ignore")
         data = data.drop_vars("return_period")
-        data["status"] = whole_status(data["status"]) & ~np.int32(ANSWER_FLAGS)
-    return data.assign(status=whole_status(data["status"])) if "status" in data else data
+        data["status"] = whole_status(data["status"]).variable & ~np.int32(ANSWER_FLAGS)
+    return data.assign(status=whole_status(data["status"]).variable) if "status" in data else data
 
 
 def whole_status(status: xr.DataArray) -> xr.DataArray:

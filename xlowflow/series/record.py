@@ -109,7 +109,8 @@ def prepare(
         flow = select_flow(flow)
     time = find_time(flow, time_dim)
     stamps = read_stamps(time)
-    steps = place_steps(stamps, time.attrs.get(PLACED, stamp))
+    stamp = time.attrs.get(PLACED, stamp)
+    steps = place_steps(stamps, stamp)
     if steps.monthly and not monthly:
         raise ValueError(
             "This needs daily flows, and the steps are monthly. Monthly data support "
@@ -121,6 +122,8 @@ def prepare(
     data = _numeric(flow)
     if steps.order is not None:
         data = data[::-1] if (np.diff(steps.order) == -1).all() else data[steps.order]
+    if stamp == "end" and not steps.monthly:
+        data = _without_initial_state(data)
     unit, numbers = units.for_results(units.units_of(flow.attrs)), steps.numbers
     methods = str(flow.attrs.get("cell_methods", ""))
     amounts = bool(
@@ -145,6 +148,13 @@ def _elementwise(function: Any, data: Any) -> Any:
     if isinstance(data, da.Array):
         return data.map_blocks(function, meta=np.empty((0,) * data.ndim))
     return function(data)
+
+
+def _without_initial_state(data: Any) -> Any:
+    """Models that stamp at the end, as Raven does, write a 0 for the moment before any flow."""
+    data = data.astype(float_type(data), copy=False)
+    first = np.where((data[:1] == 0) & (data[1:2] > 0), data.dtype.type("nan"), data[:1])
+    return np.concatenate([first, data[1:]])
 
 
 def _masked(values: Array) -> Array:

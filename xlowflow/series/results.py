@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.kernels.status import Status
+from xlowflow.series.chunks import evenly_chunked
 from xlowflow.series.version import FORMAT, __version__
 
 Attrs = dict[str, Any]
@@ -89,7 +90,8 @@ def finish(result: xr.Dataset, attrs: Attrs) -> xr.Dataset:
 
 def bare(coordinate: xr.Variable) -> xr.Variable:
     """Without the storage settings of the file it came from, or links to what stayed there."""
-    coordinate = coordinate.copy(deep=False)
+    lazy = coordinate.chunks is not None
+    coordinate = coordinate.copy(deep=False, data=evenly_chunked(coordinate.data) if lazy else None)
     coordinate.attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
     coordinate.encoding = {"_FillValue": None} if isinstance(coordinate, xr.IndexVariable) else {}
     return coordinate

@@ -83,7 +83,10 @@ def find_time(flow: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
 
 
 def read_stamps(coordinate: xr.DataArray) -> Stamps:
-    values, first = np.atleast_1d(coordinate.values), _first(coordinate)
+    values, first = (
+        coordinate.to_index() if coordinate.ndim else pd.Index(coordinate.values.reshape(1)),
+        _first(coordinate),
+    )
     if pd.isna(values).any():
         raise ValueError(
             f"The time axis {coordinate.name!r} has missing stamps. Drop those steps, e.g. with "
@@ -94,8 +97,8 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
             values, coordinate.attrs["units"], coordinate.attrs.get("calendar", "standard")
         )
     if isinstance(first, cftime.datetime):
-        return _from_cftime(values, Calendar.named(first.calendar))
-    index = coordinate.to_index() if coordinate.ndim else pd.Index(values)
+        return _from_cftime(np.asarray(values), Calendar.named(first.calendar))
+    index = values
     if isinstance(first, pd.Period) or isinstance(index, pd.PeriodIndex):
         index = pd.PeriodIndex(index).to_timestamp()
     try:
@@ -108,7 +111,7 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
         ) from error
     local, instants = (
         (times.values.astype("datetime64[ms]").astype(np.int64) + 500) // 1000
-        for times in (index.tz_localize(None), index)
+        for times in (index.tz_localize(None), index.tz_convert(None) if index.tz else index)
     )
     return Stamps(local, Calendar("proleptic_gregorian"), instants)
 

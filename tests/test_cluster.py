@@ -1,0 +1,116 @@
+"""On a cluster of two processes on loopback, which these tests start and stop."""
+
+import os
+import signal
+import time
+
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster, wait
+
+from tests.support import quiet, river, series
+from tests.test_contracts import CALLS, eager, flow
+from xlowflow import LowflowWarning
+from xlowflow.cli import main
+from xlowflow.series import staging
+
+pytestmark = [
+    quiet,
+    pytest.mark.xdist_group("cluster"),
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+]
+
+
+@pytest.fixture(scope="module")
+def address():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture
+def client(address):
+    with Client(address) as client:
+        yield client
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_call_gives_what_it_gives_on_threads(name, client):
+    xr.testing.assert_identical(
+        CALLS[name](flow().chunk(time=1500, station=4)).compute(), eager(name)
+    )
+
+
+@pytest.mark.parametrize("name", ["minima", "events"])
+def test_large_blocks_go_through_the_clusters_shuffle(name, client, monkeypatch):
+    monkeypatch.setattr(staging, "BLOCK_BYTES", 4000)
+    lazy = CALLS[name](flow().chunk(time=100))
+    assert any("p2p" in str(layer) for layer in lazy.__dask_graph__().layers)
+    xr.testing.assert_identical(lazy.compute(), eager(name))
+
+
+def test_writing_from_the_cluster(client, tmp_path):
+    lazy = CALLS["fit"](flow().chunk(time=1500, station=4))
+    lazy.to_netcdf(tmp_path / "model.nc")
+    lazy.to_zarr(tmp_path / "model.zarr")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "model.nc"), eager("fit"))
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "model.zarr").load(), eager("fit"))
+
+
+def test_a_workers_warning_reaches_the_user(client):
+    def compute():
+        CALLS["minima"](flow().chunk(time=1500)).compute()
+        client.submit(time.sleep, 0.3).result()  # events travel apart from results
+
+    with pytest.warns(LowflowWarning, match="Negative"):
+        compute()
+
+
+def test_the_command_takes_an_address_or_starts_processes(address, tmp_path):
+    flow().drop_encoding().to_netcdf(tmp_path / "flow.nc")
+    for scheduler in (address, "processes"):
+        arguments = [
+            str(tmp_path / "flow.nc"),
+            "-o",
+            str(tmp_path / "out.nc"),
+            "--scheduler",
+            scheduler,
+            "--workers",
+            "1",
+        ]
+        assert main(["map", *arguments]) == 0
+        xr.testing.assert_equal(
+            xr.load_dataset(tmp_path / "out.nc").return_level, flow().lowflow.design_flow()
+        )
+
+
+def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
+    data, gate = series(river(7305, 4)), tmp_path / "go"
+
+    def wait_midway(block, block_id):
+        for _ in range(600):
+            if block_id[0] != 12 or gate.exists():
+                break
+            gate.with_name("waiting").write_text(str(os.getpid()))
+            time.sleep(0.05)
+        return block
+
+    lazy = data.chunk(time=365)
+    lazy = lazy.copy(data=lazy.data.map_blocks(wait_midway, meta=lazy.data._meta))
+    workers = client.run(os.getpid)
+    running = lazy.lowflow.minima().lowflow.fit().lowflow.interval(10, n_resamples=50).persist()
+    waiting = gate.with_name("waiting")
+    for _ in range(600):
+        if waiting.exists() and (pid := waiting.read_text()):
+            break
+        time.sleep(0.05)
+    assert int(pid) in workers.values()
+    os.kill(int(pid), signal.SIGKILL)
+    gate.touch()
+    wait(running, timeout=120)
+    xr.testing.assert_identical(
+        running.compute(), data.lowflow.minima().lowflow.fit().lowflow.interval(10, n_resamples=50)
+    )

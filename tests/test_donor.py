@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import xlowflow
+from tests.support import close, has
+from xlowflow import Status
+
+MINIMA = xlowflow.tutorial.uk_minima()
+DONOR = MINIMA.sel(station=9002, duration=7)
+SITE = MINIMA.sel(station=9001, duration=7, year=slice(1975, 1984))
+
+
+@pytest.mark.parametrize("distribution", ["gev", "lp3"])
+@pytest.mark.parametrize("method", ["scaled", "concurrent"])
+def test_the_donors_curve_is_scaled_by_the_mean_minima(method, distribution):
+    model = SITE.lowflow.fit_with_donor(DONOR, distribution, method=method)
+    ratio = SITE.mean() / (DONOR if method == "scaled" else DONOR.sel(year=SITE.year)).mean()
+    close(
+        model.lowflow.return_level([2, 50]),
+        DONOR.lowflow.fit(distribution).lowflow.return_level([2, 50]) * ratio.item(),
+    )
+    close(
+        [model.n_common, model.correlation],
+        [10, stats.pearsonr(SITE, DONOR.sel(year=SITE.year)).statistic],
+    )
+    assert model.station == 9001
+
+
+def test_positions_are_borrowed_year_by_year():
+    model, donor = SITE.lowflow.fit_with_donor(DONOR, method="positions"), DONOR.dropna("year")
+    p = donor.copy(data=(stats.rankdata(donor, "ordinal") - 0.44) / (donor.size + 0.12)).sel(
+        year=SITE.year
+    )
+    line = stats.linregress(stats.genextreme.ppf(p, DONOR.lowflow.fit("gev")["shape"].item()), SITE)
+    close([model.location, model.scale], [line.intercept, line.slope])
+
+
+def test_one_donor_for_each_site_and_too_few_common_years():
+    sites = MINIMA.sel(station=[9001, 19004], duration=7, year=slice(1975, 1984))
+    donors = MINIMA.sel(station=[9002, 21013], duration=7).assign_coords(station=sites.station)
+    donors = donors.where((donors.station == 9001) | (donors.year < 1978))
+    levels = sites.lowflow.fit_with_donor(donors).lowflow.return_level(10, with_status=True)
+    close(
+        levels.return_level, [SITE.lowflow.fit_with_donor(DONOR).lowflow.return_level(10), np.nan]
+    )
+    assert has(levels.status, Status.TOO_FEW_COMMON_YEARS).tolist() == [False, True]
+
+
+def test_a_donor_beats_ten_years_alone():
+    """The pairs of table 6.1 of Zaidman et al. (2002)."""
+    minima, errors = MINIMA.sel(duration=[1, 7, 30, 60]), []
+    for site, donor in (9001, 9002), (19004, 21013), (20001, 20003), (20003, 20005), (21013, 21015):
+        whole = minima.sel(station=site).dropna("year", how="all")
+        truth = whole.lowflow.fit("gev").lowflow.return_level([2, 10, 50])
+        for start in (0, 10, 20):
+            piece = whole[:, start : start + 10]
+            models = (
+                piece.lowflow.fit("gev", min_years=8),
+                piece.lowflow.fit_with_donor(minima.sel(station=donor)),
+            )
+            errors.append(
+                [
+                    abs(model.lowflow.return_level([2, 10, 50], clip=False) / truth - 1).mean()
+                    for model in models
+                ]
+            )
+    alone, borrowed = np.nanmean(errors, axis=0)
+    assert borrowed < 0.85 * alone
+
+
+def test_analogues_are_similar_and_in_the_same_area():
+    table = xr.Dataset(
+        {
+            "rain": ("site", [1000, 1100, 1105, 1000, 1000]),
+            "bfi": ("site", [0.5, 0.52, 0.5, 0.5, np.nan]),
+            "area": ("site", [9, 9, 9, 21, 9]),
+        },
+        {"site": list("abcde")},
+    )
+    found = table.lowflow.analogues(same=["area"])
+    assert found.donor[found.sel(site="a")].values.tolist() == ["b"]
+    assert not found.sel(site="e").any()

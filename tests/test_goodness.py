@@ -1,0 +1,88 @@
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from tests.support import annual, close, has, ngaruroro_minima, quiet
+from xlowflow import Status
+
+
+def test_statistics_equal_their_definitions():
+    sample = ngaruroro_minima()
+    model = sample.lowflow.fit("normal", method="ml")
+    found, x = model.lowflow.goodness_of_fit(), np.sort(sample)
+    normal = stats.norm(x.mean(), x.std())
+    z = normal.ppf((np.arange(1, 39) - 0.44) / 38.12)
+    counts = np.histogram(normal.cdf(x), np.linspace(0, 1, 8))[0]
+    anderson = stats.goodness_of_fit(
+        stats.norm,
+        x,
+        known_params={"loc": x.mean(), "scale": x.std()},
+        n_mc_samples=1,
+        random_state=0,
+    )
+    expected = {
+        "rmse": np.sqrt(np.mean((x - z) ** 2)),
+        "madi": np.mean(abs((x - z) / x)),
+        "msdi": np.mean(((x - z) / x) ** 2),
+        "flow_chi_square": np.sum((z - x) ** 2 / x),
+        "ppcc": stats.pearsonr(x, z).statistic,
+        "kolmogorov_smirnov": stats.kstest(x, normal.cdf).statistic,
+        "anderson_darling": anderson.statistic,
+        "chi_square": stats.chisquare(counts).statistic,
+        "chi_square_p": stats.chisquare(counts, ddof=2).pvalue,
+        "aic": 4 - 2 * normal.logpdf(x).sum(),
+        "bic": 2 * np.log(38) - 2 * normal.logpdf(x).sum(),
+        "p_negative": normal.cdf(0),
+        "split_observed": (
+            sample[19:] <= stats.norm.ppf(0.2, sample[:19].mean(), sample[:19].std())
+        ).sum(),
+        "split_expected": 0.2 * 19,
+    }
+    close([found[name] for name in expected], list(expected.values()), 1e-6)
+    assert "kolmogorov_smirnov_p" not in found
+
+
+def test_p_values_reject_a_true_family_at_about_their_rate():
+    sample = annual(stats.gumbel_r.rvs(20, 2, (40, 600), random_state=0))
+    found = sample.lowflow.fit("gumbel").lowflow.goodness_of_fit(n_resamples=400)
+    for name in ("kolmogorov_smirnov_p", "anderson_darling_p", "ppcc_p", "chi_square_p"):
+        close((found[name] < 0.1).mean(), 0.1, 0, 0.05)
+    assert (found.split_p < 0.1).mean() < 0.1
+
+
+def test_the_split_sample_test_sees_a_step():
+    assert (
+        annual(np.r_[20:40, 5:25]).lowflow.fit("normal").lowflow.goodness_of_fit().split_p < 0.001
+    )
+
+
+@quiet
+def test_select_finds_each_cells_parent_and_answers_as_it():
+    parents = stats.gumbel_r(20, 2), stats.norm(20, 2), stats.lognorm(0.8)
+    sample = annual(np.transpose([parent.rvs(2000, random_state=0) for parent in parents]))
+    model = sample.lowflow.fit(["normal", "gumbel", "lognormal"], method="ml")
+    for criterion in ("aic", "anderson_darling", "ppcc", "rmse"):
+        best = model.lowflow.select(criterion)
+        assert best.distribution.values.tolist() == ["gumbel", "normal", "lognormal"]
+    chosen = {
+        "distribution": xr.DataArray(best.distribution.values, dims="cell"),
+        "cell": xr.DataArray([0, 1, 2], dims="cell"),
+    }
+    close(
+        best.lowflow.interval(10, method="delta").lower,
+        model.lowflow.interval(10, method="delta").lower.sel(chosen),
+    )
+
+
+def test_select_discards_families_that_give_negative_flow():
+    sample = annual(np.c_[np.linspace(0.05, 10, 30), np.zeros(30)])
+    model = sample.lowflow.fit(["normal", "lognormal"])
+    assert model.lowflow.select("rmse", allow_negative=True).distribution[0] == "normal"
+    assert model.lowflow.select("rmse").distribution[0] == "lognormal"
+    levels = (
+        sample.lowflow.fit(["normal", "logistic"])
+        .lowflow.select()
+        .lowflow.return_level(10, with_status=True)
+    )
+    close(levels.return_level, [np.nan, 0])
+    assert has(levels.status, Status.NONE_ADMISSIBLE).tolist() == [True, False]

@@ -1,0 +1,196 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+from tests.support import close, has, ngaruroro_of_the_papers, river, series
+from xlowflow import Status
+from xlowflow.kernels.bivariate import Bivariate, log_density
+
+PARAMETERS = {
+    "shift_deficit": 4.0,
+    "scale_deficit": 7.0,
+    "kappa_deficit": -0.07,
+    "shift_duration": 23.0,
+    "scale_duration": 24.0,
+    "kappa_duration": -0.05,
+    "p": 15.0,
+    "k": 12.0,
+}
+
+
+def kernel_model(**changes):
+    return Bivariate.of({name: np.array([value]) for name, value in (PARAMETERS | changes).items()})
+
+
+def equation_9(x, t, p, k):
+    def survival(name, excess):
+        shift, scale, kappa = (PARAMETERS[f"{own}_{name}"] for own in ("shift", "scale", "kappa"))
+        alpha = (1 / scale) / (1 + kappa * shift / scale)
+        return (1 - alpha * kappa * (shift + excess)) ** (1 / kappa)
+
+    def size(u, v):
+        return (u**p + k * (u * v) ** (p / 2) + v**p) ** (1 / p)
+
+    return size(survival("deficit", x), survival("duration", t)) / size(
+        survival("deficit", 0), survival("duration", 0)
+    )
+
+
+@pytest.mark.parametrize(("p", "k"), [(15.0, 12.0), (2.0, 0.5), (4.0, 0.0), (3.0, 4.0)])
+def test_the_density_is_the_derivative_of_equation_9(p, k):
+    model, x, t, h = kernel_model(p=p, k=k), np.array([1.0, 5, 20]), np.array([8.0, 12, 70]), 2e-3
+    either, both = model.exceedance(4 + x, 23 + t)
+    close(either[0], equation_9(x, t, p, k))
+    close(both[0], equation_9(x, np.inf, p, k) + equation_9(np.inf, t, p, k) - either[0], 1e-7)
+
+    def density(x, t, first, second):
+        log_u, log_v = (
+            model.corner[0] - model.deficit.rarity(4 + x),
+            model.corner[1] - model.duration.rarity(23 + t),
+        )
+        jacobian = (7 + 0.07 * x) ** -first * (24 + 0.05 * t) ** -second
+        return (
+            np.exp(log_density(log_u, log_v, model.p, model.k, bool(first), bool(second)))[0]
+            * jacobian
+        )
+
+    mixed = sum(
+        i * j * equation_9(x + i * h, t + j * h, p, k) for i in (-1, 1) for j in (-1, 1)
+    ) / (4 * h * h)
+    close(density(x, t, 1.0, 1.0), -mixed, 1e-4)
+    close(
+        density(x, 0 * t, 1.0, 0.0),
+        (equation_9(x - h, 0, p, k) - equation_9(x + h, 0, p, k)) / (2 * h),
+        1e-5,
+        1e-12,
+    )
+    close(
+        density(0 * x, t, 0.0, 1.0),
+        (equation_9(0, t - h, p, k) - equation_9(0, t + h, p, k)) / (2 * h),
+        1e-5,
+        1e-12,
+    )
+    masses = model.masses()
+    close(sum(masses.values()), 1)
+    close(masses["mass_deficit"], 1 - equation_9(np.inf, 0, p, k))
+
+
+@pytest.mark.parametrize(("p", "k"), [(15.0, 12.0), (3.0, 1.0)])
+def test_simulated_events_give_back_their_parameters_and_correlation(p, k):
+    events = series(river(4400, 1)[:, 0]).lowflow.events()
+    truth = events.lowflow.fit_bivariate((0, 0)).assign(PARAMETERS | {"p": p, "k": k})
+    drawn = truth.lowflow.simulate(40_000, seed=1).rename(draw="event")
+    events = events.drop_dims("event").assign(
+        deficit=drawn.deficit, duration=drawn.duration, event_year=0 * drawn.deficit + 2005
+    )
+    model = events.lowflow.fit_bivariate((4, 23))
+    close(
+        [model[name] for name in PARAMETERS],
+        list((PARAMETERS | {"p": p, "k": k}).values()),
+        0.06,
+        0.015,
+    )
+    x, t = drawn.deficit.values - 4, drawn.duration.values - 23
+    inside = (x > 0) & (t > 0)
+    expected = kernel_model(p=p, k=k).correlations()
+    close(inside.mean(), kernel_model(p=p, k=k).masses()["mass_both"], 0.02)
+    close(np.corrcoef(x[inside], t[inside])[0, 1], expected["conditional_correlation"], 0.015)
+    close(np.corrcoef(x * inside, t * inside)[0, 1], expected["correlation"], 0.015)
+    joint = model.lowflow.joint_exceedance(15, 70)
+    close(
+        [joint.p_both, joint.p_either],
+        [((x > 11) & (t > 47)).mean(), ((x > 11) | (t > 47)).mean()],
+        0.04,
+    )
+
+
+def test_the_ngaruroro():
+    events = ngaruroro_of_the_papers().lowflow.events()
+    model = events.lowflow.fit_bivariate((3.8596e6, 23))
+    close([model.kappa_deficit, model.kappa_duration], [-0.0674, 0.0590], 0, 5e-5)
+    close([model.scale_deficit / 1e6, model.scale_duration], [7.273, 23.659], 0, 5e-4)
+    close([model.p, model.k], [15.3, 15.3], 0, 0.05)
+    close(
+        [model.mass_both, model.correlation, model.conditional_correlation],
+        [0.611, 0.939, 0.909],
+        0,
+        5e-4,
+    )
+    searched = events.lowflow.fit_bivariate()
+    close([searched.correlation, searched.shift_duration], [0.948, 19], 0, 5e-4)
+    assert -0.5 < searched.kappa_deficit < 0
+    assert -0.5 < searched.kappa_duration < 0
+    # A margin alone is the joint model with the other value at its shift (both) or out of reach.
+    level = model.lowflow.return_level(20, quantity="duration")
+    close(model.lowflow.joint_exceedance(1e15, level).recurrence_either, 20)
+    close(model.lowflow.return_period(level, quantity="duration"), 20)
+    assert has(model.lowflow.joint_exceedance(1e6, 50).status, Status.BEYOND_THRESHOLD)
+
+
+def test_no_admissible_pair_is_a_status():
+    values = np.full((60, 360), 5.0)
+    for year, length in enumerate(np.linspace(20, 80, 60).astype(int)):  # bounded, so kappa > 0
+        values[year, 100 : 100 + length] = 1 + year % 7 / 10
+    model = series(values.ravel(), calendar="360_day").lowflow.events(3).lowflow.fit_bivariate()
+    assert model.status == Status.NONE_ADMISSIBLE
+    assert model.lowflow.return_level(10).isnull()
+
+
+def test_a_rung_is_the_fit_to_that_thresholds_events():
+    flow = series(river(14_610, 1)[:, 0], units="m3/s")
+    rung = flow.lowflow.threshold_stability(distribution="lognormal", exceedance=[70]).isel(
+        exceedance=0
+    )
+    logs = np.log(flow.lowflow.events("Q70", min_deficit=0.05).deficit.dropna("event").values)
+    z = stats.norm.ppf([0.9, 0.95])
+    estimate = np.exp(logs.mean() + z * logs.std())
+    close([rung.n_events, rung.extreme], [len(logs), np.exp(logs.max())])
+    close(rung.estimate, estimate, 1e-7)
+    close(
+        rung.upper - rung.estimate,
+        stats.norm.ppf(0.75) * estimate * logs.std() * np.sqrt((1 + z * z / 2) / len(logs)),
+        1e-5,
+    )
+
+
+def merging_droughts():
+    """Droughts of many lengths; the two largest are joined by five days at a flow of 6."""
+    values = np.full((92, 120), 30.0)
+    values[:, ::5] = values[:, 1::5] = np.linspace(5, 7, 92)[:, None]  # too brief to be events
+    for row, length in enumerate(stats.gumbel_r(11, 3).ppf(np.linspace(0.01, 0.99, 90))):
+        values[row, :40], values[row, 5 : 5 + int(length)] = 30, 1 + row % 7 / 20
+    values[90], values[91], values[91, :5] = 1, 1, 6
+    return series(values.ravel(), calendar="360_day")
+
+
+@pytest.mark.parametrize("exceedance", [None, "observed"])
+def test_two_droughts_that_merge_are_flagged_there(exceedance):
+    sweep = merging_droughts().lowflow.threshold_stability(exceedance=exceedance)
+    unstable = sweep.threshold[sweep.unstable == 1]
+    assert unstable.min() < 6 <= unstable.max()
+    assert (abs(unstable - 6) < 0.1).all()
+    assert not sweep.stable_from_flow < 5.9 < 6.1 < sweep.stable_to_flow
+
+
+def test_the_verdict_does_not_depend_on_the_ladder():
+    flow = merging_droughts()
+    fine = flow.lowflow.threshold_stability()
+    coarse = flow.lowflow.threshold_stability(exceedance=np.linspace(90, 55, 8))
+    xr.testing.assert_equal(coarse, fine.sel(exceedance=coarse.exceedance))
+
+
+def test_a_failed_fit_is_neither_stable_nor_unstable():
+    sweep = series(river(4400, 1)[:, 0]).lowflow.threshold_stability("minimum", min_events=1000)
+    assert sweep.unstable.isnull().all()
+    assert has(sweep.status, Status.TOO_FEW_EVENTS).all()
+    assert sweep.unstable_share.isnull()
+
+
+def test_the_ngaruroro_lognormal_is_stable():
+    assert (
+        ngaruroro_of_the_papers()
+        .lowflow.threshold_stability(distribution="lognormal")
+        .unstable_share
+        == 0
+    )
