@@ -68,11 +68,9 @@ def test_a_low_outlier_is_flagged():
 
 
 def test_trend_equals_scipys(sample):
-    found, years, x = (
-        sample.lowflow.trend(level=0.95),
-        sample.dropna("year").year,
-        sample.dropna("year"),
-    )
+    found = sample.lowflow.trend(level=0.95)
+    years = sample.dropna("year").year
+    x = sample.dropna("year")
     sen = stats.theilslopes(x, years)
     close(
         [found.slope, found.slope_lower, found.slope_upper],

@@ -106,6 +106,7 @@ CASES = [
         "assign_coords",
     ),
     (lambda: MINIMA.lowflow.fit_with_donor(Q.lowflow.minima(year_start=4)), "year_start"),
+    (lambda: MINIMA.lowflow.fit_with_donor(Q.lowflow.minima(30)), "duration: 7 and 30"),
     (lambda: Q.lowflow.exceeded(101), "at most 100"),
     (lambda: Q.lowflow.indices("Q"), "Unknown index"),
     (lambda: Q.lowflow.events("70%"), "'Q70'"),

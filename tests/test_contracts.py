@@ -64,7 +64,9 @@ CALLS = {
     "fit": lambda q: model(q, ["pe3", "gev", "weibull3"]),
     "fit/ml": lambda q: model(q, "gamma", method="ml"),
     "fit/covariate": moving,
-    "fit_with_donor": lambda q: minima(q)[:7].lowflow.fit_with_donor(q.lowflow.minima(30)),
+    "fit_with_donor": lambda q: minima(q)[:7].lowflow.fit_with_donor(
+        q.lowflow.minima(window="within")
+    ),
     "lmoments": lambda q: minima(q).lowflow.lmoments(),
     "plotting_positions": lambda q: minima(q).lowflow.plotting_positions(),
     "assumption_tests": lambda q: minima(q).lowflow.assumption_tests(lags=2),

@@ -125,10 +125,8 @@ def test_table_1_of_onoz_and_bayazit(magnitude, scale, shape, poisson, negative_
 def test_magnitudes_and_checks_follow_their_definitions():
     flow = series(np.round(river(14_610, 1)[:, 0], 1))
     table = flow.lowflow.events("Q90", min_duration=1, min_deficit=0).lowflow.to_table()
-    troughs, counts = (
-        table["minimum"].to_numpy(),
-        np.bincount(table["event_year"] - 2001, minlength=40),
-    )
+    troughs = table["minimum"].to_numpy()
+    counts = np.bincount(table["event_year"] - 2001, minlength=40)
     depth = flow.lowflow.exceeded(90).item() - troughs
     l2 = np.abs(depth[:, None] - depth).sum() / (2 * len(depth) * (len(depth) - 1))
     model, k = flow.lowflow.fit_troughs(occurrence="poisson"), depth.mean() / l2 - 2

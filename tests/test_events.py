@@ -53,10 +53,8 @@ def test_events_equal_a_plain_loop(
     )
     for station in range(3):
         days = [slow_reference.cleaned(q, "zero") for q in values[:, station]]
-        expected, own = (
-            slow_reference.events(days, daily.tolist(), **rule),
-            found.isel(station=station),
-        )
+        expected = slow_reference.events(days, daily.tolist(), **rule)
+        own = found.isel(station=station)
         assert own.n_events == own.start.count() == len(expected)
         for name in ("start", "end", "duration", "deficit", "minimum", "censored"):
             close(own[name][: len(expected)], [event[name] for event in expected], 0)

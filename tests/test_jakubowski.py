@@ -45,10 +45,8 @@ def test_the_density_is_the_derivative_of_equation_9(p, k):
     close(both[0], equation_9(x, np.inf, p, k) + equation_9(np.inf, t, p, k) - either[0], 1e-7)
 
     def density(x, t, first, second):
-        log_u, log_v = (
-            model.corner[0] - model.deficit.rarity(4 + x),
-            model.corner[1] - model.duration.rarity(23 + t),
-        )
+        log_u = model.corner[0] - model.deficit.rarity(4 + x)
+        log_v = model.corner[1] - model.duration.rarity(23 + t)
         jacobian = (7 + 0.07 * x) ** -first * (24 + 0.05 * t) ** -second
         return (
             np.exp(log_density(log_u, log_v, model.p, model.k, bool(first), bool(second)))[0]
@@ -168,6 +166,9 @@ def merging_droughts():
 def test_two_droughts_that_merge_are_flagged_there(exceedance):
     sweep = merging_droughts().lowflow.threshold_stability(exceedance=exceedance)
     unstable = sweep.threshold[sweep.unstable == 1]
+    # The record has no flow between 1.3 and 5, so the quantiles rightly jump there too.
+    close(unstable[unstable <= 5], [1.3, 5])
+    unstable = unstable[unstable > 5]
     assert unstable.min() < 6 <= unstable.max()
     assert (abs(unstable - 6) < 0.1).all()
     assert not sweep.stable_from_flow < 5.9 < 6.1 < sweep.stable_to_flow

@@ -154,6 +154,17 @@ def test_negatives_are_counted_and_warned_of_once():
     assert (report.minimum == 0).all()
 
 
+@pytest.mark.parametrize(
+    "call", [lambda q: q.lowflow.fit_troughs(duration=[1, 7]), lambda q: q.lowflow.indices()]
+)
+def test_a_call_that_reads_the_flow_twice_warns_once(call):
+    values = river(4400, 1)
+    values[50] = -0.01
+    with pytest.warns(LowflowWarning, match="negative=") as caught:
+        call(series(values))
+    assert len(caught) == 1
+
+
 @pytest.mark.parametrize("calendar", ["standard", "360_day"])
 def test_months_are_weighted_by_their_length(calendar):
     daily = series(river(1500, 2), calendar=calendar).sel(time=slice("2001", "2004"))

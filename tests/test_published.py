@@ -42,10 +42,8 @@ def test_usgs_published_quantiles():
     ]
     assert len(cases) == 7
     for case in cases:
-        model, printed = (
-            annual(case["minima"]).lowflow.fit("lp3", method="moments", min_years=5),
-            case["lp3"],
-        )
+        model = annual(case["minima"]).lowflow.fit("lp3", method="moments", min_years=5)
+        printed = case["lp3"]
         close(
             [model.location / np.log(10), model.scale / np.log(10), model["shape"]],
             [printed[f"{name}_log10"] for name in ("mean", "sd", "skew")],

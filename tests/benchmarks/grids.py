@@ -24,14 +24,13 @@ def design_seconds(path, duration=7):
 
 
 def main_case(folder):
+    from lmoments3 import distr
     from xclim.indices.stats import frequency_analysis
 
     path = one_file(folder, "case")
 
     def with_xclim():
-        from lmoments3 import distr
-
-        frequency_analysis(
+        return frequency_analysis(
             opened(path), "min", 10, distr.pe3, window=7, freq="YS", method="PWM"
         ).compute()
 
@@ -46,6 +45,9 @@ def main_case(folder):
     show("plain xarray, to the minima only", seconds(with_xarray, 2))
     target("xclim / xlowflow", theirs / ours, at_least=20)
     target("xlowflow / reading", ours / read, at_most=3)
+    alike = opened(path).lowflow.design_flow(window="trailing", missing="ignore", clip=False)
+    difference = abs(alike.values / with_xclim().squeeze().values - 1).max()
+    show("largest difference from xclim, under its conventions", difference, "relative")
 
 
 def compressed(folder):

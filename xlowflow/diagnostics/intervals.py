@@ -158,7 +158,7 @@ def interval_rule(
         )
     return IntervalRule(
         method,
-        checks.number("level", level, 0, 1, strict=True),
+        checks.confidence(level),
         Draws(checks.resamples(n_resamples), checks.seed(seed)),
         of_period,
         None if error is None else checks.number("error", error, 0, 1),

@@ -13,7 +13,7 @@ from xlowflow.kernels.families import BY_NAME, Family
 from xlowflow.kernels.stability import Sweep
 from xlowflow.models import stored
 from xlowflow.samples.events import event_rule, quantity_attrs, rule_settings
-from xlowflow.samples.thresholds import Regime, percentages
+from xlowflow.samples.percentiles import Regime, percentages
 from xlowflow.series import checks, units
 from xlowflow.series.cells import Out, map_cells, status_out
 from xlowflow.series.checks import Numbers
@@ -37,6 +37,8 @@ def threshold_stability(
     min_duration: int = 5,
     min_deficit: float = 0.05,
     season: SeasonArgument = None,
+    ic_ratio: float = 0.1,
+    ma_window: int = 10,
     level: float = 0.5,
     min_events: int = 15,
     time_dim: Hashable | None = None,
@@ -57,7 +59,7 @@ def threshold_stability(
     exceedance : list of float, or "observed", optional
         The thresholds in percent; by default Q90 to Q55 in steps of 0.25. "observed", for one
         series, takes every observed flow in that range as the paper does, and computes at once.
-    pooling, min_gap, min_duration, min_deficit, season
+    pooling, min_gap, min_duration, min_deficit, season, ic_ratio, ma_window
         See `events`. The paper's `min_deficit` runs from 0.03 to 0.08.
     level : float
         The confidence of the intervals.
@@ -85,16 +87,14 @@ def threshold_stability(
     checks.choice("quantity", quantity, ("deficit", "duration", "minimum"))
     default = "gev_min" if quantity == "minimum" else "gev"
     family = BY_NAME[stored.family_name(distribution or default, ("gev", "gev_min", "lognormal"))]
-    record, rule = (
-        prepare(flow, time_dim, stamp, negative),
-        event_rule(pooling, min_gap, min_duration, min_deficit, 0.1, 10),
-    )
+    record = prepare(flow, time_dim, stamp, negative)
+    rule = event_rule(pooling, min_gap, min_duration, min_deficit, ic_ratio, ma_window)
     sweep = Sweep(
         rule,
         quantity,
         units.deficit_units(record.units)[1],
         (0.1, 0.05) if quantity == "minimum" else (0.9, 0.95),
-        checks.number("level", level, 0, 1, strict=True),
+        checks.confidence(level),
         checks.whole("min_events", min_events, 5, checks.MOST_EVENTS),
     )
     regime, whole = Regime.of(record, season), record.whole()
@@ -125,7 +125,7 @@ def threshold_stability(
         core=[record.dim],
         new=new,
         batch=batch,
-        notice=record.notice(),
+        notice=record.notice,
     )
     span = check_season(season)
     own = {
@@ -235,11 +235,9 @@ class _Work:
 
 
 def _outputs(record: Record, quantity: str, family: Family) -> dict[str, Out]:
-    unit, rung, both = (
-        quantity_attrs(record)[quantity].get("units"),
-        ("exceedance",),
-        ("exceedance", "probability"),
-    )
+    unit = quantity_attrs(record)[quantity].get("units")
+    rung = ("exceedance",)
+    both = ("exceedance", "probability")
     parameters = stored.curve_outputs(unit, [family.of_logs])
     return {
         "threshold": Out(described("threshold", record.units), rung),

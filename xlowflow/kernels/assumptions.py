@@ -52,11 +52,9 @@ def assumption_tests(x: Array, years: Array, first: Array, lags: int) -> Fields:
     slope, residuals = trends.linear_trend(x, years)
     r, linear_p = trends.correlation_test(x, years)
     rho, spearman_p = trends.correlation_test(trends.ranks(x)[0], trends.ranks(years + 0 * x)[0])
-    kendall, acf, z = (
-        trends.mann_kendall(x, years),
-        trends.autocorrelation(x, lags),
-        wald_wolfowitz(x),
-    )
+    kendall = trends.mann_kendall(x, years)
+    acf = trends.autocorrelation(x, lags)
+    z = wald_wolfowitz(x)
     u, whitney_p = mann_whitney(x, first)
     n = arrays.count(x)
     return {

@@ -65,10 +65,8 @@ def _search(data: Likelihood, covariate: Array, stationary: Fields, with_scale: 
         return np.stack([location, scale, shape, data.spread * slope, scale_slope], axis=-1)
 
     # The stationary maximum is a safe start; a strong trend may have left none, and 0 is next best.
-    location, scale = (
-        (stationary["location"] - data.centre) / data.spread,
-        stationary["scale"] / data.spread,
-    )
+    location = (stationary["location"] - data.centre) / data.spread
+    scale = stationary["scale"] / data.spread
     zero = np.zeros(len(c))
     start = np.nan_to_num(
         np.stack([location, np.log(scale), stationary["shape"], zero, zero], axis=-1)

@@ -38,11 +38,9 @@ def refit(data: Likelihood, wet: Array, start: Parameters, bound: float | None) 
 
     def curve(points: Array, rows: Array) -> Curve:
         location, scale, shape = (p[..., None] for p in coordinates.unpack(points, rows))
-        centre, spread, none = (
-            data.centre[rows, None, None],
-            data.spread[rows, None, None],
-            np.zeros(1),
-        )
+        centre = data.centre[rows, None, None]
+        spread = data.spread[rows, None, None]
+        none = np.zeros(1)
         return Curve(family, centre + spread * location, spread * scale, shape, none, none)
 
     everything = np.arange(len(wet))

@@ -98,9 +98,8 @@ def profile_limits(
             fit["p_cut"][rows] > 0,
         )
         value = np.take_along_axis(statistic(curve, rows), column[:, None, None], axis=2)[..., 0]
-        return (value - estimate[rows, column, None]) * (sign[problems] / error[rows, column])[
-            :, None
-        ]
+        outwards = sign[problems] / error[rows, column]
+        return (value - estimate[rows, column, None]) * outwards[:, None]
 
     found = _follow_profile(negative_log, distance, origin[cell], data.width, z)
     limits = np.full((2, *estimate.shape), np.nan)
@@ -132,16 +131,12 @@ def _follow_profile(
         ratio = 2 * (
             newton.evaluate(negative_log, best.point[:, None], active, width)[:, 0] - least[active]
         )
-        root, tried = (
-            np.where(best.converged, np.sqrt(np.maximum(ratio, 0)), np.nan),
-            target[active],
-        )
+        root = np.where(best.converged, np.sqrt(np.maximum(ratio, 0)), np.nan)
+        tried = target[active]
         done = np.abs(root - z) < 1e-5
         found[active[done]] = distance(best.point[done, None], active[done])[:, 0]
-        inner[active], outer[active] = (
-            np.where(root < z, tried, inner[active]),
-            np.where(root < z, outer[active], tried),
-        )
+        inner[active] = np.where(root < z, tried, inner[active])
+        outer[active] = np.where(root < z, outer[active], tried)
         step = (z - root) * (tried - last["target"][active]) / (root - last["root"][active])
         trial = tried + np.minimum(step, tried)
         bisected = np.minimum((inner[active] + outer[active]) / 2, 2 * tried)

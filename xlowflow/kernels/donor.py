@@ -6,7 +6,7 @@ from xlowflow.kernels import arrays, moments
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.kernels.families import Family
-from xlowflow.kernels.fitting import as_sample, dry_values, fit_sample
+from xlowflow.kernels.fitting import as_sample, dry_values, fit_sample, fitted_bound
 from xlowflow.kernels.options import FitOptions
 from xlowflow.kernels.status import Status, flag, has
 
@@ -17,10 +17,8 @@ def fit_with_donor(
     family: Family, sample: Array, donor: Array, method: str, min_common: int, options: FitOptions
 ) -> Fields:
     site, donor = as_sample(sample), as_sample(donor)
-    fit, (shared_site, shared_donor) = (
-        fit_sample(donor, family, options),
-        arrays.paired(site, donor),
-    )
+    fit = fit_sample(donor, family, options)
+    (shared_site, shared_donor) = arrays.paired(site, donor)
     n, n_common = arrays.count(site), arrays.count(shared_site)
     if method == "positions":
         _regress(family, fit, shared_site, moments.positions(donor), options)
@@ -37,7 +35,7 @@ def fit_with_donor(
     for name in PARAMETERS:
         fit[name][lacking] = np.nan
     lowest = arrays.lowest(np.where(dry_values(site, options), np.nan, site))
-    bound = family.restore(fit["location"] + fit["scale"] * family.form.lower(fit["shape"]))
+    bound = fitted_bound(family, fit, upper=False)
     status = (
         fit["status"] & ~int(Status.BOUND_INSIDE_SAMPLE | Status.NO_DATA)
         | flag(has(fit["status"], Status.NO_DATA), Status.TOO_FEW_YEARS)

@@ -122,10 +122,8 @@ def _split_by_year(
     crossing = years.index[events["start"]] != years.index[events["counted"]]
     whole, split = arrays.take(events, ~crossing), arrays.take(events, crossing)
     lengths = split["counted"] - split["start"] + 1
-    row, day = (
-        np.repeat(split["row"], lengths),
-        np.repeat(split["start"], lengths) + arrays.ranks_within(lengths),
-    )
+    row = np.repeat(split["row"], lengths)
+    day = np.repeat(split["start"], lengths) + arrays.ranks_within(lengths)
     short = spells.shortfall(flow[row, day], np.broadcast_to(threshold, flow.shape)[row, day])
     counts, year = (short >= 0) | rule.spans_gaps, years.index[day]
     totals = {

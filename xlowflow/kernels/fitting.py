@@ -89,7 +89,7 @@ def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
     return fit | {"n": n}
 
 
-def _bound(family: Family, fit: Fields, upper: bool) -> Array:
+def fitted_bound(family: Family, fit: Fields, upper: bool) -> Array:
     edge = family.form.upper if upper else family.form.lower
     return family.restore(fit["location"] + fit["scale"] * edge(fit["shape"]))
 
@@ -97,7 +97,7 @@ def _bound(family: Family, fit: Fields, upper: bool) -> Array:
 def _bound_inside(
     family: Family, fit: Fields, least: Array, most: Array, options: FitOptions
 ) -> Array:
-    bound, slack = _bound(family, fit, options.upper), (options.resolution or 0) / 2
+    bound, slack = fitted_bound(family, fit, options.upper), (options.resolution or 0) / 2
     inside = bound < most - slack if options.upper else bound > least + slack
     return inside & (fit["scale"] > 0)
 
@@ -109,7 +109,7 @@ def _estimate(width: int, wet: Array, n_dry: Array, family: Family, options: Fit
     )
     if options.lower_bound is not None and not family.is_positive:
         # Eq. 2.23 of Zaidman et al. (2002): the constraint binds only where the free fit breaks it.
-        broken = ~(_bound(family, fit, upper=False) >= options.lower_bound)
+        broken = ~(fitted_bound(family, fit, upper=False) >= options.lower_bound)
         broken |= has(fit["status"], Status.NOT_CONVERGED)
         if broken.any():
             pinned = _solve(family, wet[broken], n_dry[broken], options, options.lower_bound)

@@ -118,10 +118,8 @@ def _simulated_p_values(
     family: Family, fit: Fields, options: FitOptions, draws: Draws, observed: Fields
 ) -> Fields:
     """Each simulated sample is fitted again, which makes these valid for estimated parameters."""
-    u, worse = (
-        draws.uniforms(fit["sample"].shape[1]),
-        {"kolmogorov_smirnov": 1, "anderson_darling": 1, "ppcc": -1},
-    )
+    u = draws.uniforms(fit["sample"].shape[1])
+    worse = {"kolmogorov_smirnov": 1, "anderson_darling": 1, "ppcc": -1}
 
     def work(part: slice) -> Fields:
         samples = resampling.simulated(family, fit, options, u[part])

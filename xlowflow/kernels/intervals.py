@@ -62,9 +62,8 @@ def interval(
     def statistic(curve: Curve | Compound, rows: Array | slice = slice(None)) -> Array:
         return statistic_of(curve, asked[rows, None], upper, rule.of_period)
 
-    centre = statistic(curve_of(family, {name: values[:, None] for name, values in fit.items()}))[
-        :, 0
-    ]
+    as_one_draw = {name: values[:, None] for name, values in fit.items()}
+    centre = statistic(curve_of(family, as_one_draw))[:, 0]
     if rule.method in ("delta", "profile"):
         limits = _likelihood_limits(family, fit, options, statistic, centre, rule)
     elif events is not None:

@@ -117,10 +117,8 @@ def _complete_cells(
     sample = max(views, key=len)
     cells, limit = sample.shape[1], plain_limit(sample.dtype)
     width = min(max(TILE_BYTES // (len(held) * sample.itemsize) // 16, 1) * 16, cells)
-    time_first, spare = (
-        sample.strides[0] >= sample.strides[1],
-        vars(_thread).setdefault("spare", []),
-    )
+    time_first = sample.strides[0] >= sample.strides[1]
+    spare = vars(_thread).setdefault("spare", [])
     scratch = Scratch(len(held), width, sample.dtype, time_first, spare)
     whole_year = held.start <= year.start and year.stop <= held.stop
     starts = {

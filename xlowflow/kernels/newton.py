@@ -63,12 +63,10 @@ def minimise(
         )
         smooth = np.isfinite(hessian).all(axis=(1, 2))
         # A difference that left the support is tried again with a shorter step.
-        retry, rows, gradient, hessian = (
-            rows[~smooth],
-            rows[smooth],
-            gradient[smooth],
-            hessian[smooth],
-        )
+        retry = rows[~smooth]
+        rows = rows[smooth]
+        gradient = gradient[smooth]
+        hessian = hessian[smooth]
         steps[retry] /= 10
         curvature = np.abs(np.diagonal(hessian, axis1=1, axis2=2))
         steps[rows] = np.clip(RELATIVE_STEP / np.sqrt(curvature), 1e-10, 1e-3)

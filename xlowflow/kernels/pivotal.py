@@ -62,10 +62,8 @@ def _solve(n: int, wet: Array, family: Family, method: str, draws: Draws) -> Fie
     )
     shapes, centres, log_spreads, ratios = _table(family, method, n, draws)
     draw = np.arange(draws.size)
-    low, high = (
-        np.zeros((len(wet), draws.size), np.intp),
-        np.full((len(wet), draws.size), len(shapes) - 1),
-    )
+    low = np.zeros((len(wet), draws.size), np.intp)
+    high = np.full((len(wet), draws.size), len(shapes) - 1)
     for _ in range((len(shapes) - 1).bit_length()):
         middle = (low + high) // 2
         above = ratios[middle, draw] <= ratio

@@ -12,6 +12,7 @@ from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 
 POOLINGS = ("zelenhasic", "it", "ic", "ma", "spa", None)
+FIELDS = ("row", "start", "end", "counted", "duration", "deficit", "minimum", "lowest", "censored")
 
 
 @dataclass(frozen=True)
@@ -41,28 +42,14 @@ def shortfall(flow: Array, threshold: Array) -> Array:
 
 
 def find_events(flow: Array, threshold: Array, rule: EventRule) -> Fields:
-    """`row`, `start`, `end`, `duration`, `deficit` (flow x day), `minimum`, `lowest`, `censored`.
+    """The `FIELDS` of the events, with deficits in flow x day.
 
     The threshold is over (row, 1) or (row, day). `lowest` is the first day of the minimum, and
     `counted` the last day that counts towards the duration and deficit.
     """
     spells = _spells(flow, threshold, strict=rule.pooling == "spa")
     if not len(spells["row"]):
-        none = np.zeros(0, dtype=int)
-        return dict.fromkeys(
-            (
-                "row",
-                "start",
-                "end",
-                "counted",
-                "duration",
-                "deficit",
-                "minimum",
-                "lowest",
-                "censored",
-            ),
-            none,
-        )
+        return dict.fromkeys(FIELDS, np.zeros(0, dtype=int))
     joins, running = _pool(flow, threshold, spells, rule)
     heads = np.flatnonzero(~joins)
     tails = np.append(heads[1:], len(joins)) - 1
@@ -144,10 +131,8 @@ def _pool(flow: Array, threshold: Array, spells: Fields, rule: EventRule) -> tup
     if not near.size:
         return joins, deficit
     lengths = gap[near - 1]
-    rows, days = (
-        np.repeat(row[near], lengths),
-        np.repeat(stop[near - 1], lengths) + arrays.ranks_within(lengths),
-    )
+    rows = np.repeat(row[near], lengths)
+    days = np.repeat(stop[near - 1], lengths) + arrays.ranks_within(lengths)
     between = shortfall(flow[rows, days], np.broadcast_to(threshold, flow.shape)[rows, days])
     surplus = np.zeros(len(row))
     surplus[near] = -np.add.reduceat(between, np.cumsum(lengths) - lengths)
@@ -166,11 +151,9 @@ def _pool_in_turn(
     candidate: Array, deficit: Array, surplus: Array, test: Callable[[Array, Array], Array]
 ) -> tuple[Array, Array]:
     """Each verdict needs the net deficit before it, so all chains advance one spell at a time."""
-    joins, running, candidate = (
-        np.zeros_like(candidate),
-        deficit.copy(),
-        np.append(candidate, False),
-    )
+    joins = np.zeros_like(candidate)
+    running = deficit.copy()
+    candidate = np.append(candidate, False)
     current = np.flatnonzero(candidate[1:] & ~candidate[:-1]) + 1
     while current.size:
         so_far = running[current - 1]
@@ -186,10 +169,8 @@ def _days_to_refill(
     """The days after each event's last spell before its cumulative deficit turns negative."""
     limit = np.where(np.append(row[1:] == row[:-1], False), np.roll(start, -1), flow.shape[1])
     surplus = -shortfall(flow, threshold)
-    refilled, gaps = (
-        np.nancumsum(np.maximum(surplus, 0), axis=1),
-        np.cumsum(np.isnan(surplus), axis=1),
-    )
+    refilled = np.nancumsum(np.maximum(surplus, 0), axis=1)
+    gaps = np.cumsum(np.isnan(surplus), axis=1)
     lengths = limit - end - 1
     event = np.repeat(np.arange(len(row)), lengths)
     rows, last = row[event], end[event]

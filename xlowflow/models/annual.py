@@ -96,7 +96,7 @@ def fit(
         require_years(sample.sizes[dim], min_years),
         checks.choice("tail", tail or sample.attrs.get("tail", "lower"), ("lower", "upper")),
         checks.choice("plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]),
-        None if zero_threshold is None else checks.number("zero_threshold", zero_threshold, 0),
+        checks.zero_threshold(zero_threshold),
         None if lower_bound is None else checks.number("lower_bound", lower_bound, 0),
         None if resolution is None else checks.number("resolution", resolution, 0, strict=True),
     )

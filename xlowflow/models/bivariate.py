@@ -16,7 +16,7 @@ from xlowflow.models.compound import kept_events, read_shift
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events
 from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.cells import Out, map_cells, record_outputs, status_out
 from xlowflow.series.checks import Numbers
 from xlowflow.series.kinds import read_result
 from xlowflow.series.results import Attrs, described, finish, settings
@@ -137,8 +137,7 @@ def _outputs(events: xr.Dataset) -> dict[str, Out]:
         "rate": "mean number of events above either shift in a year",
     }
     attrs |= {name: described(text, "1") for name, text in names.items()}
-    n = Out(described("number of accepted years", "1"), dtype=np.int32)
-    return {name: Out(own) for name, own in attrs.items()} | {"n": n, "status": status_out()}
+    return {name: Out(own) for name, own in attrs.items()} | record_outputs()
 
 
 def margin(model: xr.Dataset, quantity: str | None) -> xr.Dataset:

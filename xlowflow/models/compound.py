@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.bivariate import QUANTITIES
 from xlowflow.kernels.compound import OCCURRENCES
 from xlowflow.kernels.event_fitting import CompoundRule, fit_compound
 from xlowflow.kernels.families import BY_NAME
@@ -14,7 +15,8 @@ from xlowflow.models import stored
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events
 from xlowflow.samples.events import event_rule, find_events
-from xlowflow.samples.thresholds import CYCLES, ThresholdArgument
+from xlowflow.samples.percentiles import CYCLES
+from xlowflow.samples.thresholds import ThresholdArgument
 from xlowflow.samples.year_plan import YearStart
 from xlowflow.series import checks, units
 from xlowflow.series.cells import Out, map_cells
@@ -24,7 +26,6 @@ from xlowflow.series.years import SeasonArgument
 
 TROUGH_MAGNITUDES = ("gpa", "exponential", "power")
 EVENT_MAGNITUDES = ("exponential", "gpa", "lognormal", "gamma", "weibull")
-QUANTITIES = ("deficit", "duration")
 
 
 def fit_troughs(
@@ -95,11 +96,9 @@ def fit_troughs(
     durations = checks.labels(
         "duration", duration, lambda d: checks.whole("duration", d, 1, 366, "days"), attrs
     )
-    limit = None if zero_threshold is None else checks.number("zero_threshold", zero_threshold, 0)
-    record, rule = (
-        prepare(flow, time_dim, stamp, negative),
-        event_rule("zelenhasic", min_gap, 1, 0, 0, 1),
-    )
+    limit = checks.zero_threshold(zero_threshold)
+    record = prepare(flow, time_dim, stamp, negative)
+    rule = event_rule("zelenhasic", min_gap, 1, 0, 0, 1)
     models = []
     for days in durations.values.flat:
         events = find_events(
@@ -163,10 +162,8 @@ def fit_events(
     >>> events.lowflow.fit_events("duration", magnitude="gpa").lowflow.return_level(20).units
     'day'
     """
-    events, quantity = (
-        read_events(events, "fit_events()"),
-        checks.choice("quantity", quantity, QUANTITIES),
-    )
+    events = read_events(events, "fit_events()")
+    quantity = checks.choice("quantity", quantity, QUANTITIES)
     name = (
         "weibull2"
         if magnitude in ("weibull", "weibull2")

@@ -1,6 +1,6 @@
 """Models for short records, borrowed from a long record nearby."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -72,9 +72,7 @@ def fit_with_donor(
         plotting_position=checks.choice(
             "plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]
         ),
-        zero_threshold=None
-        if zero_threshold is None
-        else checks.number("zero_threshold", zero_threshold, 0),
+        zero_threshold=checks.zero_threshold(zero_threshold),
     )
     _require_matching(sample, donor, dim)
     site, donor = xr.align(sample, donor.reset_coords(drop=True), join="outer")
@@ -114,83 +112,20 @@ def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) 
             f"The site and the donor both need labels on {dim!r}, to find their common years."
         )
     checks.same_cells("The donor", donor, sample, skip=[dim])
-    for name in ("year_start", "season"):
-        if (
-            "year_start" in sample.attrs
-            and "year_start" in donor.attrs
-            and sample.attrs.get(name) != donor.attrs.get(name)
-        ):
+    own, other = _conventions(sample), _conventions(donor)
+    for name in sorted(own.keys() & other.keys()):
+        if own[name] != other[name]:
             raise ValueError(
-                f"The site's and the donor's minima differ in {name}. Take both with the same."
+                f"The site's and the donor's minima differ in {name}: {own[name]} and "
+                f"{other[name]}. Take both with the same."
             )
 
 
-def analogues(
-    catchments: xr.Dataset,
-    similar: Sequence[str] | None = None,
-    *,
-    same: Sequence[str] | None = None,
-    tolerance: float = 0.1,
-) -> xr.DataArray:
-    """Which catchments may serve as donors for which (Zaidman et al. 2002, 6.2.2).
-
-    A donor qualifies if ``|donor - site| <= tolerance * |site|`` for each `similar` attribute, and
-    it equals the site in each of the `same`. The report compares rainfall and base flow indices
-    within 10%, in the same hydrometric area. An unknown attribute never qualifies.
-
-    Parameters
-    ----------
-    similar : list of str, optional
-        Variables over the catchments; by default all that hold numbers and are not in `same`.
-    same : list of str, optional
-        By default all the variables that hold text.
-    tolerance : float
-
-    Returns
-    -------
-    DataArray
-        Booleans over the catchments and ``donor``.
-
-    Examples
-    --------
-    >>> table = xr.Dataset({"rain": ("site", [900, 950, 1400]), "area": ("site", list("aaa"))})
-    >>> table.lowflow.analogues().values[0]
-    array([False,  True, False])
-    """
-    if not isinstance(catchments, xr.Dataset) or len(catchments.dims) != 1:
-        raise ValueError(
-            "analogues() needs a Dataset of attributes over one dimension, the catchments."
-        )
-    (dim,), names = catchments.dims, [str(name) for name in catchments.data_vars]
-    numeric = [name for name in names if catchments[name].dtype.kind in "iuf"]
-    same = (
-        [name for name in names if name not in numeric]
-        if same is None
-        else list(np.atleast_1d(same))
-    )
-    similar = (
-        [name for name in numeric if name not in same]
-        if similar is None
-        else list(np.atleast_1d(similar))
-    )
-    tolerance = checks.number("tolerance", tolerance, 0)
-    size = catchments.sizes[dim]
-    suitable = xr.Variable((dim, "donor"), ~np.eye(size, dtype=bool))
-    for name in (*similar, *same):
-        site = catchments[
-            checks.choice("attribute", name, numeric if name in similar else names)
-        ].variable
-        donor = xr.Variable("donor", site.data)
-        suitable = suitable & (
-            abs(donor - site) <= (tolerance + 1e-12) * abs(site)
-            if name in similar
-            else site == donor
-        )
-    suitable.attrs = described("whether the donor is an analogue of the site")
-    result = xr.Dataset({"analogue": suitable}, catchments.coords).assign_coords(
-        donor=catchments[dim].values
-    )
-    recorded = settings(
-        {}, "analogues", similar=" ".join(similar), same=" ".join(same), tolerance=tolerance
-    )
-    return finish(result, recorded)["analogue"]
+def _conventions(sample: xr.DataArray) -> dict[str, object]:
+    """Those that the sample is known to follow."""
+    known = {}
+    if "year_start" in sample.attrs:
+        known = {name: sample.attrs.get(name) for name in ("year_start", "season")}
+    if "duration" in sample.coords and not sample["duration"].ndim:
+        known["duration"] = sample["duration"].item()
+    return known

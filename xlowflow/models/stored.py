@@ -12,7 +12,7 @@ from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.kernels.families import ALIASES, NAMES
 from xlowflow.kernels.options import FitOptions
 from xlowflow.series import checks
-from xlowflow.series.cells import Out, status_out
+from xlowflow.series.cells import Out, record_outputs
 from xlowflow.series.kinds import COMPOUND, kind_of
 from xlowflow.series.results import code_attrs, described
 from xlowflow.series.units import units_of
@@ -75,8 +75,7 @@ def curve_outputs(units: str | None, of_logs: Collection[bool]) -> dict[str, Out
         "p_zero": Out(described("probability of a zero", "1")),
         "p_cut": Out(described("probability censored or truncated from the distribution", "1")),
         "family": Out(code_attrs("distribution family", NAMES), dtype=np.int8),
-        "n": Out(described("number of accepted years", "1"), dtype=np.int32),
-        "status": status_out(),
+        **record_outputs(),
     }
 
 

@@ -15,7 +15,7 @@ from xlowflow.models.compound import rule_of
 from xlowflow.plot import style
 from xlowflow.samples.event_tables import read_events
 from xlowflow.samples.events import events as find_events
-from xlowflow.samples.thresholds import CYCLES, cycle_of, exceeded
+from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
 from xlowflow.series import units
 from xlowflow.series.calendars import Calendar
 from xlowflow.series.daily import daily

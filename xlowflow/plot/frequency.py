@@ -102,13 +102,8 @@ def frequency(
     for _, curve in curves[1:]:
         units.require_same("A compared model", curve["sample"].attrs, first["sample"].attrs)
     by_duration = "duration" in models[0].dims
-    method = (
-        interval
-        if isinstance(interval, str)
-        else "delta"
-        if kind_of(models[0]) == "nonstationary"
-        else "auto"
-    )
+    default = "delta" if kind_of(models[0]) == "nonstationary" else "auto"
+    method = interval if isinstance(interval, str) else default
     seen: set[object] = set()
     reasons = set()
     # Annual models hold every year's minimum, so theirs are the points to show beside troughs.
@@ -183,17 +178,9 @@ def _curves(
     for name, curve in style.variants(model):
         family = [*NAMES, "no family"][int(curve["family"].fillna(-1))]
         prefix = kinds.get(str(kind), "annual, " * name_kind)
-        curves.append(
-            (
-                prefix
-                + (
-                    name
-                    if "distribution" in model.dims
-                    else ", ".join(filter(None, (family, name)))
-                ),
-                curve,
-            )
-        )
+        if "distribution" not in model.dims:
+            name = ", ".join(filter(None, (family, name)))
+        curves.append((prefix + name, curve))
     return curves
 
 

@@ -3,20 +3,17 @@
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib import colors
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import PercentFormatter
 
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.families import NAMES
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
 from xlowflow.plot import style
 from xlowflow.plot.places import Places
+from xlowflow.plot.scales import CHANGES, choose_scale
 from xlowflow.series import checks
 from xlowflow.series.checks import Numbers
 from xlowflow.series.kinds import MODELS, kind_of, whole_status
@@ -31,11 +28,7 @@ MAIN_VARIABLES = (
     "estimate",
     "exceeded",
 )
-CHANGES = ("relative_change", "difference", "slope")
 MOST_PANELS = 30
-# A linear scale hides the small rivers once flows differ by this factor.
-LOG_FROM = 30
-MOST_DECADES = 6
 
 
 @dataclass(frozen=True)
@@ -111,7 +104,7 @@ def map(
     values = layers["values"]
     marks = _marks(layers)
     coloured = ~np.any(list(marks.values()), axis=0)
-    scale = _scale(values, values.values[coloured], log, cmap, vmin, vmax)
+    scale = choose_scale(values, values.values[coloured], log, cmap, vmin, vmax)
     axes = _panel_axes(ax, shape, places)
     for panel, index in zip(axes, np.ndindex(*shape), strict=True):
         own = values.values[(*index, ...)]
@@ -210,76 +203,6 @@ def _marks(layers: xr.Dataset) -> dict[Mark, Array]:
         NO_RESULT: absent & ~empty & ~undefined,
         NO_DATA: empty,
     }
-
-
-@dataclass(frozen=True)
-class _Scale:
-    norm: colors.Normalize
-    cmap: Any
-    extend: str = "neither"
-    #: The family codes that occur, for a map of them.
-    codes: Array | None = None
-
-    def encode(self, values: Array) -> Array:
-        return np.asarray(
-            values if self.codes is None else np.searchsorted(self.codes, values), dtype=float
-        )
-
-    def draw(self, image: Any, axes: list[Any], values: xr.DataArray) -> None:
-        bar = axes[0].figure.colorbar(
-            image, ax=axes, extend=self.extend, shrink=0.85, label=style.label(values)
-        )
-        if self.codes is not None:
-            bar.set_ticks(range(len(self.codes)), labels=[NAMES[int(code)] for code in self.codes])
-            bar.minorticks_off()
-        elif values.attrs["variable"] == "relative_change":
-            bar.formatter = PercentFormatter(1)
-        elif isinstance(self.norm, colors.LogNorm):
-            style.log_ticks(bar.ax.yaxis, image.norm.vmax / image.norm.vmin)
-
-
-def _scale(
-    data: xr.DataArray,
-    values: Array,
-    log: bool | None,
-    cmap: Any,
-    vmin: float | None,
-    vmax: float | None,
-) -> _Scale:
-    about = data.attrs["variable"]
-    if not values.size:
-        return _Scale(colors.Normalize(0, 1), cmap)
-    if about == "family":
-        codes = np.unique(values)
-        palette = [*style.LINES, *mpl.colormaps["Set3"](np.arange(12))][: len(codes)]
-        return _Scale(
-            colors.Normalize(-0.5, len(codes) - 0.5),
-            cmap or colors.ListedColormap(palette),
-            codes=codes,
-        )
-    low, high = float(values.min()), float(values.max())
-    norm: colors.Normalize
-    if about in CHANGES:
-        # One river that doubles should not wash out the rest.
-        reach = abs(
-            vmax or vmin or float(np.quantile(np.abs(values), 0.98)) or max(high, -low) or 1
-        )
-        norm, cmap = colors.Normalize(-reach, reach), cmap or "RdBu"
-    elif log or (log is None and low > 0 and high > LOG_FROM * low):
-        if high <= 0:
-            raise ValueError("log=True needs positive values. Leave it out.")
-        norm = colors.LogNorm(
-            vmin or max(float(values[values > 0].min()), high / 10**MOST_DECADES),
-            vmax or high,
-            clip=True,
-        )
-    else:
-        margin = (abs(high) / 2 or 1) if low == high else 0
-        norm = colors.Normalize(
-            low - margin if vmin is None else vmin, high + margin if vmax is None else vmax
-        )
-    beyond = (low < float(norm.vmin or 0)) + 2 * (high > float(norm.vmax or 0))
-    return _Scale(norm, cmap or "viridis", ("neither", "min", "max", "both")[beyond])
 
 
 def _panel_axes(ax: Any, shape: list[int], places: Places) -> Any:

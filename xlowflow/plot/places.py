@@ -51,10 +51,8 @@ class Places:
 
     @classmethod
     def of(cls, data: xr.DataArray) -> "Places":
-        lat, lon = (
-            _find(data, "latitude", "degrees_north"),
-            _find(data, "longitude", "degrees_east"),
-        )
+        lat = _find(data, "latitude", "degrees_north")
+        lon = _find(data, "longitude", "degrees_east")
         if lat is not None and lon is not None:
             dims = tuple(dict.fromkeys((*lat.dims, *lon.dims)))
             y, x = (c.transpose(*dims).values.astype(float) for c in xr.broadcast(lat, lon))
@@ -70,9 +68,8 @@ class Places:
                 and (lat.ndim == 1 or min(x.shape) > 1)
             )
             return cls(dims, x, y, is_grid, True, ("Longitude (°E)", "Latitude (°N)"))
-        dims = tuple(dim for dim in data.dims if dim not in (*checks.ASKED_DIMS, "year", "month"))[
-            -2:
-        ]
+        not_places = (*checks.ASKED_DIMS, "year", "month")
+        dims = tuple(dim for dim in data.dims if dim not in not_places)[-2:]
         if len(dims) == 2 and all(data[dim].dtype.kind in "iuf" for dim in dims):
             dims = dims[::-1] if str(dims[0]).lower() in ("x", "easting", "rlon") else dims
             x, y = np.meshgrid(*(data[dim].values.astype(float) for dim in dims[::-1]))

@@ -16,7 +16,8 @@ from xlowflow.kernels.families import BY_NAME
 from xlowflow.kernels.fitting import as_sample
 from xlowflow.kernels.matching import shape_from_t3
 from xlowflow.plot import style
-from xlowflow.samples.annual import Sample, lmoments, read_sample, year_numbers
+from xlowflow.samples.annual import Sample, read_sample, year_numbers
+from xlowflow.samples.descriptive import lmoments
 
 CURVES = ("gev", "gev_min", "glo", "gpa", "pe3", "lognormal3")
 POINTS = {"normal": "s", "logistic": "D", "gumbel": "^", "gumbel_min": "v", "exponential": "P"}

@@ -12,7 +12,8 @@ from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import TABLE, EventYears, event_table, in_season
 from xlowflow.kernels.spells import POOLINGS, EventRule
 from xlowflow.kernels.status import Status
-from xlowflow.samples.thresholds import Regime, ThresholdArgument, cycle_of, read_threshold
+from xlowflow.samples.percentiles import Regime, cycle_of
+from xlowflow.samples.thresholds import ThresholdArgument, read_threshold
 from xlowflow.samples.year_plan import YearStart, plan_years, usable_months
 from xlowflow.series import checks, units
 from xlowflow.series.cells import Out, map_cells, status_out
@@ -162,7 +163,7 @@ def find_events(
         ),
         record.first,
         units.deficit_units(record.units)[1],
-        record.notice(),
+        record.notice,
     )
     overflow = (
         f"Some cells have more than {max_events} events, and got NaN (status TOO_MANY_EVENTS). "

@@ -13,7 +13,7 @@ from xlowflow.kernels import indices as kernels
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import in_season
 from xlowflow.samples.minima import annual_minima
-from xlowflow.samples.thresholds import Regime
+from xlowflow.samples.percentiles import Regime
 from xlowflow.samples.year_plan import YearStart, year_angle
 from xlowflow.series import checks
 from xlowflow.series.cells import Out, map_cells, status_out
@@ -84,27 +84,17 @@ def indices(
     >>> float(flow.lowflow.indices("harmonic_mean").harmonic_mean)
     1.125
     """
-    wanted = list(
-        dict.fromkeys(
-            map(
-                _spelled, DEFAULT if names is None else [names] if isinstance(names, str) else names
-            )
-        )
-    )
-    limit = None if zero_threshold is None else checks.number("zero_threshold", zero_threshold, 0)
+    names = [names] if isinstance(names, str) else names
+    wanted = list(dict.fromkeys(map(_spelled, DEFAULT if names is None else names)))
+    limit = checks.zero_threshold(zero_threshold)
     record, span = prepare(flow, time_dim, stamp, negative), check_season(summer)
     record = replace(record, flow=record.whole())
     inputs, core = {"flow": record.flow}, [record.dim]
     recorded: Attrs = {"zero_threshold": limit}
     if durations := [int(name[3:]) for name in wanted if name.startswith("MAM")]:
-        # The flow's own notice tells of negatives, so that it is told once.
-        report = annual_minima(
-            record, ["minimum"], durations, year_start, None, window, missing, quiet=True
-        )
-        inputs["minima"], core = (
-            report["minimum"].reset_coords(drop=True),
-            [*core, "duration", "year"],
-        )
+        report = annual_minima(record, ["minimum"], durations, year_start, None, window, missing)
+        inputs["minima"] = report["minimum"].reset_coords(drop=True)
+        core = [*core, "duration", "year"]
         recorded |= {name: report.attrs[name] for name in ("year_start", "window", "missing")}
     is_summer = None
     if "seasonality_ratio" in wanted:
@@ -119,9 +109,7 @@ def indices(
         limit=limit,
     )
     outputs = {name: Out(_attrs(name, record)) for name in wanted} | {"status": status_out()}
-    result = map_cells(
-        kernel, inputs, outputs, core=core, batch=record.batch, notice=record.notice()
-    )
+    result = map_cells(kernel, inputs, outputs, core=core, batch=record.batch, notice=record.notice)
     return finish(result, record.settings("indices", **recorded))
 
 

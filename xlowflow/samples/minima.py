@@ -134,9 +134,8 @@ def annual_minima(
     window: str,
     missing: str | int,
     percent_of_mean: bool = False,
-    quiet: bool = False,
 ) -> xr.Dataset:
-    """The named fields of the report; without the warning of negative flows if `quiet`."""
+    """The named fields of the report."""
     durations = _durations(duration, record.monthly)
     steps = tuple(int(str(value).rstrip("M")) for value in np.atleast_1d(durations.values))
     window, missing = checks.choice("window", window, WINDOWS), check_missing(missing)
@@ -155,7 +154,7 @@ def annual_minima(
         durations.shape,
         record.first,
         record.calendar if record.monthly else None,
-        None if quiet else record.notice(),
+        record.notice,
     )
     dims = (*durations.dims, "year", *record.flow.dims[1:])
     if plan.per_cell or percent_of_mean:

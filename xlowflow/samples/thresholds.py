@@ -1,156 +1,20 @@
-"""Flow-duration percentiles, and the thresholds that events are found under."""
+"""The thresholds that events are found under."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xlowflow.kernels import indices
-from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.events import in_season
+from xlowflow.samples.percentiles import CYCLES, cycle_of, percentages
 from xlowflow.series import checks, units
 from xlowflow.series.calendars import Calendar
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.record import Flow, Reader, Record, prepare
-from xlowflow.series.results import described, finish, with_or_without_status
+from xlowflow.series.record import Record
+from xlowflow.series.results import described
 from xlowflow.series.stamps import time_candidates
-from xlowflow.series.years import SeasonArgument, check_season, season_days
 
 ThresholdArgument = str | float | Sequence[str] | Sequence[float] | xr.DataArray
-CYCLES = ("month", "dayofyear")
-
-
-@dataclass(frozen=True)
-class Regime:
-    """The days that a percentile is taken from."""
-
-    in_season: Array
-    month: Array
-    days_a_year: float
-
-    @classmethod
-    def of(cls, record: Record, season: SeasonArgument) -> "Regime":
-        inside, length = season_days(record, check_season(season))
-        return cls(inside, record.calendar.month_of(record.days) % 12 + 1, length)
-
-    def status(self, flow: Array) -> Array:
-        days = slice(None) if self.in_season.all() else self.in_season
-        return indices.cover_status(flow[:, days], self.month[days], self.days_a_year)
-
-
-def percentages(percent: Numbers) -> xr.DataArray:
-    attrs = described("share of the time that the flow is exceeded", "percent")
-    return checks.labels(
-        "exceedance", percent, lambda v: checks.number("percent", v, 0, 100), attrs
-    )
-
-
-def cycle_of(record: Record, by: str) -> tuple[Array, int]:
-    """Each day's month or day of the year, from 0, and how many there are."""
-    if by == "month":
-        return record.calendar.month_of(record.days) % 12, 12
-    return record.calendar.day_of_year(record.days) - 1, record.calendar.longest_year
-
-
-def exceeded(
-    flow: Flow,
-    percent: Numbers,
-    *,
-    by: str | None = None,
-    window: int = 31,
-    season: SeasonArgument = None,
-    with_status: bool = False,
-    time_dim: Hashable | None = None,
-    stamp: str = "start",
-    negative: str = "zero",
-) -> Any:
-    """The flow that is exceeded a given percentage of the time, as Q95 or Q70.
-
-    The linearly interpolated quantile of the observed days at ``1 - percent / 100``, as in lfstat.
-
-    Parameters
-    ----------
-    percent : float or list
-        From 0 to 100. A list adds the dimension ``exceedance``.
-    by : {None, "month", "dayofyear"}
-        Give a value for each month, or for each day of the year.
-    window : int
-        For ``by="dayofyear"``: the odd number of days around each day whose flows are pooled.
-    season : pair, optional
-        Use only the days of this season; see `minima`.
-    with_status : bool
-        Give a Dataset of ``exceeded`` and a ``status`` that flags a short or uneven record.
-    time_dim, stamp, negative
-        See `daily`.
-
-    Returns
-    -------
-    DataArray, or Dataset with ``with_status``
-
-    Examples
-    --------
-    >>> flow = xr.DataArray(np.arange(101.0), {"time": xr.date_range("2001", periods=101)})
-    >>> flow.lowflow.exceeded([95, 70]).values.round(6)
-    array([ 5., 30.])
-    """
-    levels, by = percentages(percent), checks.choice("by", by, (None, *CYCLES))
-    if checks.whole("window", window, 1, 359, "days") % 2 == 0:
-        raise ValueError(f"window must be odd, so that it is centred on its day, not {window}.")
-    record = prepare(flow, time_dim, stamp, negative)
-    new = {"exceedance": levels.expand_dims("exceedance") if levels.ndim == 0 else levels}
-    cycle = None
-    if by is not None:
-        cycle = (*cycle_of(record, by), int(window) // 2 if by == "dayofyear" else 0)
-        new[by] = checks.labels(by, range(1, cycle[1] + 1), int, described(by))
-    kernel = partial(
-        _exceeded,
-        read=record.reader(),
-        percent=levels.values,
-        regime=Regime.of(record, season),
-        cycle=cycle,
-    )
-    outputs = {
-        "exceeded": Out(described("flow exceeded", record.units), tuple(new)),
-        "status": status_out(),
-    }
-    result = map_cells(
-        kernel,
-        {"flow": record.whole()},
-        outputs,
-        core=[record.dim],
-        new=new,
-        batch=record.batch,
-        notice=record.notice(),
-    )
-    span = check_season(season)
-    recorded = record.settings(
-        "exceeded",
-        by=by,
-        smoothing_window=window if by == "dayofyear" else None,
-        season=span and str(span),
-    )
-    result = finish(result if levels.ndim else result.isel(exceedance=0), recorded)
-    return with_or_without_status(result, "exceeded", with_status)
-
-
-def _exceeded(
-    flow: Array, read: Reader, percent: Array, regime: Regime, cycle: tuple[Array, int, int] | None
-) -> Fields:
-    flow, status = read(flow)
-    status, flow = status | regime.status(flow), in_season(flow, regime.in_season)
-    if cycle is None:
-        return {"exceeded": indices.exceeded(flow, percent), "status": status}
-    position, size, reach = cycle
-    values = np.full((len(flow), percent.size, size), np.nan)
-    for index in range(size):
-        if (days := np.flatnonzero((position - index + reach) % size <= 2 * reach)).size:
-            values[..., index] = indices.exceeded(flow.take(days, axis=1), percent)
-    return {"exceeded": values, "status": status}
 
 
 @dataclass(frozen=True)
@@ -225,10 +89,8 @@ def _from_array(values: xr.DataArray, record: Record) -> Threshold:
 
 
 def _whole_cycle(values: xr.DataArray, by: str, record: Record) -> xr.DataArray:
-    size, own = (
-        cycle_of(record, by)[1],
-        Calendar.named(values.attrs.get("source_calendar", record.calendar.name)),
-    )
+    size = cycle_of(record, by)[1]
+    own = Calendar.named(values.attrs.get("source_calendar", record.calendar.name))
     if by == "dayofyear" and (
         values.sizes[by] != size or own.common_year != record.calendar.common_year
     ):

@@ -83,9 +83,9 @@ def plan_years(
 def usable_months(flow: Array, month: Array) -> tuple[Array, Array]:
     """Blank the cells that have no month, so that any month serves them."""
     known = np.isin(month, np.arange(1, 13))
-    return flow if known.all() else np.where(known[:, None], flow, np.nan), np.where(
-        known, month, 1
-    ).astype(int)
+    if not known.all():
+        flow = np.where(known[:, None], flow, np.nan)
+    return flow, np.where(known, month, 1).astype(int)
 
 
 def _given(record: Record, months: xr.DataArray) -> xr.DataArray:
@@ -106,12 +106,8 @@ def year_angle(record: Record) -> Array:
     if record.monthly:
         return 2 * np.pi * (steps % 12 + 0.5) / 12
     january = calendar.month_of(steps) // 12 * 12
-    return (
-        2
-        * np.pi
-        * calendar.day_of_year(steps)
-        / (calendar.first_day(january + 12) - calendar.first_day(january))
-    )
+    length = calendar.first_day(january + 12) - calendar.first_day(january)
+    return 2 * np.pi * calendar.day_of_year(steps) / length
 
 
 def _automatic(record: Record) -> xr.DataArray:

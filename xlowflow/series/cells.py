@@ -15,7 +15,7 @@ import xarray as xr
 from xlowflow.kernels.arrays import Array, Fields, batches
 from xlowflow.series.chunks import evenly_chunked, joined
 from xlowflow.series.notices import Notice
-from xlowflow.series.results import Attrs, bare, refuse_clash, status_attrs
+from xlowflow.series.results import Attrs, bare, described, refuse_clash, status_attrs
 
 Dims = tuple[Hashable, ...]
 
@@ -31,6 +31,13 @@ class Out:
 
 def status_out(*dims: Hashable) -> Out:
     return Out(status_attrs(), dims, np.int32)
+
+
+def record_outputs() -> dict[str, Out]:
+    return {
+        "n": Out(described("number of accepted years", "1"), dtype=np.int32),
+        "status": status_out(),
+    }
 
 
 def map_cells(
@@ -155,10 +162,8 @@ class _Block:
 
 def _reader(array: Array, shape: tuple[int, ...]) -> Callable[[slice], Array]:
     """Gives batches of the flattened cells, and repeats a broadcast record only batch by batch."""
-    own, whole = (
-        array.shape[len(shape) :],
-        np.broadcast_to(array, shape + array.shape[len(shape) :]),
-    )
+    own = array.shape[len(shape) :]
+    whole = np.broadcast_to(array, shape + array.shape[len(shape) :])
     if own and whole.size > array.size:
         return lambda rows: np.ascontiguousarray(
             whole[np.unravel_index(np.arange(rows.start, rows.stop), shape)]

@@ -72,6 +72,14 @@ def number(
     )
 
 
+def zero_threshold(value: Any) -> float | None:
+    return None if value is None else number("zero_threshold", value, 0)
+
+
+def confidence(value: Any) -> float:
+    return number("level", value, 0, 1, strict=True)
+
+
 def seed(value: Any) -> int:
     return whole("seed", value, 0, 2**32 - 1)
 

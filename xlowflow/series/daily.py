@@ -50,7 +50,7 @@ def daily(
     array([ 2., nan])
     """
     record = prepare(flow, time_dim, stamp, negative)
-    data, rows, notice = record.flow.data, record.numbers - record.first, record.notice()
+    data, rows, notice = record.flow.data, record.numbers - record.first, record.notice
     edges = np.append(rows, rows[-1] + 1)
     spans = []
     for group in groups_by_chunk(data, np.arange(len(rows))):

@@ -144,10 +144,8 @@ def _within_valid_range(flow: xr.DataArray) -> xr.DataArray:
             isinstance(limit, int | np.integer)
             and np.dtype(encoding.get("dtype", float)).kind in "iu"
         ):
-            limit, sign = (
-                (int(limit) + sign / 2) * scale + encoding.get("add_offset", 0),
-                sign * np.sign(scale),
-            )
+            limit = (int(limit) + sign / 2) * scale + encoding.get("add_offset", 0)
+            sign = sign * np.sign(scale)
         flow = flow.where(flow <= limit if sign > 0 else flow >= limit)
     flow.attrs = attrs
     return flow

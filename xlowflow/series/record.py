@@ -28,6 +28,10 @@ Flow = xr.DataArray | xr.Dataset
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 #: The days of a batch of whole records: few enough that its arrays stay near the cache.
 BATCH_DAYS = 1_000_000
+NEGATIVES_ZEROED = (
+    "Negative flows were set to zero (status NEGATIVE_FLOW). If they mark missing days, "
+    "pass negative='missing'; to use them as they are, negative='keep'."
+)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Record:
     units: str | None
     negative: str
     conventions: Attrs
+    #: The warning of negative flows, shared so that a call gives it once.
+    notice: Notice | None
 
     @property
     def dim(self) -> Hashable:
@@ -61,13 +67,6 @@ class Record:
 
     def settings(self, step: str, **own: Any) -> Attrs:
         return settings(self.conventions | {"lowflow_format": FORMAT}, step, **own)
-
-    def notice(self) -> Notice | None:
-        message = (
-            "Negative flows were set to zero (status NEGATIVE_FLOW). If they mark missing days, "
-            "pass negative='missing'; to use them as they are, negative='keep'."
-        )
-        return Notice(Status.NEGATIVE_FLOW, message) if self.negative == "zero" else None
 
     def whole(self) -> xr.DataArray:
         """The flow with each cell's whole record in one block, for `map_cells` and `reader`."""
@@ -141,7 +140,10 @@ def prepare(
     }
     conventions |= {"source_calendar": stamps.calendar.name, "stamp": stamp, "negative": negative}
     ready = xr.DataArray(data, dims=flow.dims, coords=flow.coords, name=flow.name)
-    return Record(ready, numbers, stamps.calendar, steps.monthly, unit, negative, conventions)
+    notice = Notice(Status.NEGATIVE_FLOW, NEGATIVES_ZEROED) if negative == "zero" else None
+    return Record(
+        ready, numbers, stamps.calendar, steps.monthly, unit, negative, conventions, notice
+    )
 
 
 def _elementwise(function: Any, data: Any) -> Any:

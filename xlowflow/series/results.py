@@ -58,7 +58,8 @@ def settings(source: Mapping[Any, Any], step: str, **own: Any) -> Attrs:
     arguments = ", ".join(f"{key}={value!r}" for key, value in own.items() if key != "lowflow_kind")
     line = f"xlowflow {__version__}: {step}({arguments})"
     history = f"{attrs['history']}\n{line}" if attrs.get("history") else line
-    return attrs | own | {"history": history, "lowflow_format": FORMAT}
+    title = f"Low-flow analysis: {step}"
+    return attrs | own | {"title": title, "history": history, "lowflow_format": FORMAT}
 
 
 def require_known_format(attrs: Mapping[Any, Any]) -> None:

@@ -83,10 +83,8 @@ def find_time(flow: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
 
 
 def read_stamps(coordinate: xr.DataArray) -> Stamps:
-    values, first = (
-        coordinate.to_index() if coordinate.ndim else pd.Index(coordinate.values.reshape(1)),
-        _first(coordinate),
-    )
+    values = coordinate.to_index() if coordinate.ndim else pd.Index(coordinate.values.reshape(1))
+    first = _first(coordinate)
     if pd.isna(values).any():
         raise ValueError(
             f"The time axis {coordinate.name!r} has missing stamps. Drop those steps, e.g. with "

@@ -1,0 +1,114 @@
+"""A quantity summarised over the members of an ensemble."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.status import Status, flag, has
+from xlowflow.series import checks, units
+from xlowflow.series.cells import Out, map_cells, status_out
+from xlowflow.series.kinds import kind_of
+from xlowflow.series.results import described, finish, settings
+
+MEMBER_DIMS = ("member", "ensemble", "realization", "model", "member_id", "number")
+
+
+def ensemble(
+    data: xr.DataArray | xr.Dataset,
+    dim: str | Sequence[str] | None = None,
+    *,
+    variable: str | None = None,
+    level: float = 0.8,
+    min_members: int = 2,
+) -> xr.Dataset:
+    """Summarise a quantity over the members of an ensemble, leaving out missing members.
+
+    ``agreement`` is the share of the members with a value whose sign is the commonest one.
+
+    Parameters
+    ----------
+    dim : str or list, optional
+        The members' dimensions; found by name if there is one such as ``member``.
+    variable : str, optional
+        For a Dataset: by default ``relative_change`` of `change`, or ``slope`` of `trend`.
+    level : float
+        The share of the members between ``lower`` and ``upper``.
+    min_members : int
+        A cell with fewer members gets NaN.
+
+    Returns
+    -------
+    Dataset
+        ``ensemble_median``; ``lower``, ``upper`` and their distance, the ``spread``;
+        ``agreement``; ``n_members``; ``status``.
+
+    Examples
+    --------
+    >>> summary = xr.DataArray([-0.3, -0.2, -0.1, 0.1, np.nan], dims="member").lowflow.ensemble()
+    >>> round(float(summary.ensemble_median), 2), float(summary.agreement)
+    (-0.15, 0.75)
+    """
+    inputs = {}
+    if isinstance(data, xr.Dataset):
+        inputs = {"status": data["status"]} if kind_of(data) == "change" else {}
+        variable = variable or next(
+            (name for name in ("relative_change", "slope", "return_level") if name in data), None
+        )
+        data = data[checks.choice("variable", variable, [str(name) for name in data.data_vars])]
+    dims = (
+        [name for name in MEMBER_DIMS if name in data.dims]
+        if dim is None
+        else list(np.atleast_1d(dim))
+    )
+    if dim is None and len(dims) != 1:
+        raise ValueError(f"Name the members' dimension with dim=, from {data.dims}.")
+    dims = [checks.choice("dim", name, [str(d) for d in data.dims]) for name in dims]
+    level = checks.number("level", level, 0, 1)
+    min_members = checks.whole("min_members", min_members, 1, checks.MOST_LABELS)
+    of, unit = data.attrs.get("long_name", data.name or "values"), units.units_of(data.attrs)
+    outputs = {
+        "ensemble_median": Out(described(f"ensemble median of the {of}", unit)),
+        "lower": Out(described(f"lower ensemble quantile of the {of}", unit)),
+        "upper": Out(described(f"upper ensemble quantile of the {of}", unit)),
+        "spread": Out(described(f"ensemble spread of the {of}", unit)),
+        "agreement": Out(described("share of the members that agree in sign", "1")),
+        "n_members": Out(described("number of members with a value", "1"), dtype=np.int32),
+        "status": status_out(),
+    }
+    result = map_cells(
+        partial(_summary, level=level, min_members=min_members),
+        {"values": data} | {n: v for n, v in inputs.items() if set(v.dims) == set(data.dims)},
+        outputs,
+        core=dims,
+    )
+    own = {
+        "summarised": str(data.name or "values"),
+        "members": " ".join(dims),
+        "spread_level": level,
+    }
+    return finish(result, settings(data.attrs, "ensemble", **own))
+
+
+def _summary(values: Array, level: float, min_members: int, status: Array | None = None) -> Fields:
+    values = values.reshape(len(values), -1).astype(float)
+    n = arrays.count(values)
+    flags = np.zeros(values.shape, int) if status is None else status.reshape(values.shape)
+    dry = (has(flags, Status.DRY_REFERENCE) & np.isnan(values)).any(axis=1)
+    values[n < min_members] = np.nan
+    lower, median, upper = arrays.quantiles(values, [(1 - level) / 2, 0.5, (1 + level) / 2]).T
+    commonest = np.max([(np.sign(values) == sign).sum(axis=1) for sign in (-1, 0, 1)], axis=0)
+    return {
+        "ensemble_median": median,
+        "lower": lower,
+        "upper": upper,
+        "spread": upper - lower,
+        "agreement": commonest / arrays.count(values),
+        "n_members": n,
+        "status": flag((n == 0) & ~dry, Status.NO_DATA)
+        | flag(((n > 0) | dry) & (n < min_members), Status.TOO_FEW_MEMBERS)
+        | flag(dry, Status.DRY_REFERENCE),
+    }

@@ -1,0 +1,123 @@
+"""The choice among families."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.diagnostics.goodness import OF_LIKELIHOOD, annual_inputs
+from xlowflow.kernels import arrays, goodness
+from xlowflow.kernels.answers import per_family
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.families import NAMES
+from xlowflow.kernels.status import Status
+from xlowflow.models import stored
+from xlowflow.series import checks
+from xlowflow.series.cells import Out, map_cells
+from xlowflow.series.kinds import read_result
+from xlowflow.series.results import described, finish, settings
+
+CRITERIA = (
+    "rmse",
+    "madi",
+    "msdi",
+    "flow_chi_square",
+    "chi_square",
+    "kolmogorov_smirnov",
+    "anderson_darling",
+    "ppcc",
+    "aic",
+    "bic",
+)
+
+
+def select(
+    model: xr.Dataset, criterion: str = "rmse", *, allow_negative: bool = False
+) -> xr.Dataset:
+    """The best of several families in each cell, as a model that answers the same calls.
+
+    The best has the least `criterion` of `goodness_of_fit`, or the greatest ``ppcc``. As in Yürekli
+    et al. (2005), a family that gives a negative flow at any plotting position is discarded.
+
+    Parameters
+    ----------
+    criterion : str
+        rmse, madi, msdi, flow_chi_square, chi_square, kolmogorov_smirnov, anderson_darling, ppcc,
+        or for likelihood fits aic or bic.
+    allow_negative : bool
+        Discard no family.
+
+    Returns
+    -------
+    Dataset
+        The model, with each cell's ``distribution``. Where all were discarded, the status is
+        ``NONE_ADMISSIBLE``.
+
+    Examples
+    --------
+    >>> sample = xlowflow.tutorial.uk_minima().sel(station=39016, duration=1)
+    >>> sample.lowflow.fit(["gev", "glo", "gpa"]).lowflow.select("rmse").distribution.item()
+    'glo'
+    """
+    model = read_result(model, "select()", ["annual"])
+    if "distribution" not in model.dims:
+        raise ValueError("select() needs a model of several families, as from fit(['pe3', 'gev']).")
+    if (
+        checks.choice("criterion", criterion, CRITERIA) in OF_LIKELIHOOD
+        and "log_likelihood" not in model
+    ):
+        raise ValueError(
+            f"criterion={criterion!r} needs a likelihood. Fit with method='ml', or use 'rmse'."
+        )
+    kernel = per_family(goodness.criteria, options=stored.options_of(model))
+    wanted = {criterion: Out(), "gives_negative": Out(dtype=bool)}
+    scores = map_cells(kernel, annual_inputs(model), wanted, core=[stored.sample_dim(model)])
+    own = [
+        str(name)
+        for name, v in model.data_vars.items()
+        if "distribution" in v.dims and name != "sample"
+    ]
+    outputs = {
+        name: Out(model[name].attrs, stored.MATRIX * (name == "covariance"), model[name].dtype)
+        for name in own
+    }
+    outputs["chosen"] = Out(described("chosen distribution"), dtype=f"U{max(map(len, NAMES))}")
+    inputs = {
+        "score": -scores[criterion] if criterion == "ppcc" else scores[criterion],
+        "negative": scores["gives_negative"],
+    }
+    kernel = partial(_choose, allow_negative=bool(allow_negative))
+    best = map_cells(
+        kernel,
+        inputs | {name: model[name] for name in own},
+        outputs,
+        core=["distribution", *stored.MATRIX],
+    )
+    best = best.rename(chosen="distribution").assign(
+        sample=model["sample"].isel(distribution=0, missing_dims="ignore", drop=True)
+    )
+    recorded = settings(
+        model.attrs,
+        "select",
+        lowflow_kind="annual",
+        criterion=criterion,
+        allow_negative=bool(allow_negative),
+    )
+    return finish(best, recorded)
+
+
+def _choose(score: Array, negative: Array, allow_negative: bool, **fields: Array) -> Fields:
+    admissible = ~np.isnan(score) & (allow_negative | ~negative)
+    # Empty, dry and constant cells have no scores, and the same answer under every family.
+    none = ~admissible.any(axis=1) & (arrays.count(score) > 0)
+    index = np.where(admissible, np.nan_to_num(score), np.inf).argmin(axis=1)
+    best = {name: values[np.arange(len(index)), index] for name, values in fields.items()}
+    for name in best.keys() & {"location", "scale", "shape", "log_likelihood", "covariance"}:
+        best[name][none] = np.nan
+    best["status"][none] = best["status"][none] & ~int(Status.BOUND_INSIDE_SAMPLE) | int(
+        Status.NONE_ADMISSIBLE
+    )
+    best["family"][np.isnan(best["location"])] = -1
+    return best | {
+        "chosen": np.array([*NAMES, "none"])[np.nan_to_num(best["family"], nan=-1).astype(int)]
+    }

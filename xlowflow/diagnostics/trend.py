@@ -1,0 +1,141 @@
+"""Monotonic trends in annual values, cell by cell and over a field."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.diagnostics.yearly import (
+    cells_per_batch,
+    every_year,
+    slope_units,
+    usable,
+    year_columns,
+)
+from xlowflow.kernels import trends
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.samples.annual import Sample, read_sample, require_years
+from xlowflow.series import checks
+from xlowflow.series.cells import Out, map_cells, record_outputs
+from xlowflow.series.results import described, finish, settings
+
+
+def trend(
+    sample: Sample,
+    *,
+    serial_correlation: bool = False,
+    level: float = 0.9,
+    alpha: float = 0.05,
+    fdr: bool | str | Sequence[str] = False,
+    min_years: int = 10,
+    dim: Hashable | None = None,
+) -> xr.Dataset:
+    """The Mann-Kendall test with ties, and Sen's slope with its interval.
+
+    ``z = S / sqrt(var S)``, where S sums the signs of all pairs' differences, without a continuity
+    correction (as SciPy's ``kendalltau``). The slope is the median of the pairs' slopes (Sen 1968).
+
+    Parameters
+    ----------
+    serial_correlation : bool
+        Enlarge the variance for the lag-one correlation of the detrended ranks.
+    level : float
+        The confidence of the slope's interval.
+    alpha : float
+        The significance level or, with `fdr`, the false discovery rate.
+    fdr : bool, or names of dimensions
+        Judge significance over a field (Benjamini and Hochberg 1995): all cells, or those along
+        the named dimensions. Durations are never pooled unless named.
+    min_years, dim
+        See `fit`.
+
+    Returns
+    -------
+    Dataset
+        ``slope``, ``slope_lower``, ``slope_upper``, ``tau``, ``z``, ``p_value``, ``significant``,
+        ``n`` and ``status``; with `fdr` also ``p_adjusted``.
+
+    Examples
+    --------
+    >>> float(xr.DataArray(np.arange(12) / 2, {"year": range(2001, 2013)}).lowflow.trend().slope)
+    0.5
+    """
+    sample, dim = read_sample(sample, dim, "trend()")
+    min_years = max(require_years(sample.sizes[dim], min_years), 3)
+    columns = year_columns(sample, dim)
+    level, alpha = checks.confidence(level), checks.number("alpha", alpha, 0, 1, strict=True)
+    field = _field_dims(fdr, [str(d) for d in sample.dims if d != dim])
+    unit = slope_units(sample)
+    significant = Out(described("whether the trend is significant"), dtype=bool)
+    outputs = {
+        "slope": Out(described("Sen's slope", unit)),
+        "slope_lower": Out(described("lower limit of Sen's slope", unit)),
+        "slope_upper": Out(described("upper limit of Sen's slope", unit)),
+        "tau": Out(described("Kendall's tau-b with the year", "1")),
+        "z": Out(described("Mann-Kendall statistic", "1")),
+        "p_value": Out(described("p-value of the Mann-Kendall test", "1")),
+        "significant": significant,
+    }
+    kernel = partial(
+        _trend,
+        columns=columns,
+        min_years=min_years,
+        level=level,
+        alpha=alpha,
+        serial=bool(serial_correlation),
+    )
+    result = map_cells(
+        kernel,
+        {"sample": sample},
+        outputs | record_outputs(),
+        core=[dim],
+        batch=cells_per_batch(columns),
+    )
+    if fdr:
+        adjusted = {
+            "p_adjusted": Out(
+                described("p-value adjusted for the false discovery rate", "1"), tuple(field)
+            )
+        }
+        adjusted["significant"] = Out(significant.attrs, tuple(field), bool)
+        found = map_cells(
+            partial(_over_field, alpha=alpha),
+            {"p": result["p_value"]},
+            adjusted,
+            core=field,
+            batch=1,
+        )
+        result = result.assign(
+            {name: found[name].variable.transpose(*result["z"].dims) for name in adjusted}
+        )
+    own = {
+        "serial_correlation": bool(serial_correlation),
+        "confidence_level": level,
+        "alpha": alpha,
+        "fdr": " ".join(field) or None,
+    }
+    return finish(result, settings(sample.attrs, "trend", min_years=min_years, **own))
+
+
+def _field_dims(fdr: bool | str | Sequence[str], cells: list[str]) -> list[str]:
+    if isinstance(fdr, bool | np.bool_):
+        return [dim for dim in cells if fdr and dim not in checks.ASKED_DIMS]
+    return [checks.choice("dimension for fdr", name, cells) for name in np.atleast_1d(fdr)]
+
+
+def _trend(
+    sample: Array, columns: Array, min_years: int, level: float, alpha: float, serial: bool
+) -> Fields:
+    sample, size = usable(sample, min_years)
+    x = every_year(sample, columns)
+    found = trends.mann_kendall(x, np.arange(x.shape[1], dtype=float), level, serial)
+    found = {
+        name: np.where(size["n"] >= min_years, values, np.nan) for name, values in found.items()
+    }
+    return found | size | {"significant": found["p_value"] <= alpha}
+
+
+def _over_field(p: Array, alpha: float) -> Fields:
+    adjusted = trends.false_discovery_rate(p.reshape(len(p), -1)).reshape(p.shape)
+    return {"p_adjusted": adjusted, "significant": adjusted <= alpha}
