@@ -81,3 +81,11 @@ def test_indices_of_a_river_that_a_model_dries_to_1e_10():
         [found.dry_share, found.harmonic_mean, found.Q50],
         [0.25, 0.75 * stats.hmean([1, 2, 2]), 1.5],
     )
+
+
+def test_a_cell_with_one_empty_period_has_too_few_years():
+    sample = xr.DataArray(np.random.default_rng(0).gamma(9, size=(40, 2)), dims=("year", "cell"))
+    sample[20:, 0] = sample[:, 1] = np.nan
+    status = sample.lowflow.change((0, 19), (20, 39), n_resamples=None).status
+    assert has(status, Status.TOO_FEW_YEARS).tolist() == [True, False]
+    assert has(status, Status.NO_DATA).tolist() == [False, True]

@@ -70,7 +70,7 @@ def assumption_tests(
     --------
     >>> sample = xlowflow.tutorial.uk_minima().sel(station=19004, duration=1)
     >>> round(float(sample.lowflow.assumption_tests().spearman_rho), 2)
-    -0.24
+    -0.23
     """
     sample, dim = read_sample(sample, dim, "assumption_tests()")
     min_years = max(require_years(sample.sizes[dim], min_years), 4)

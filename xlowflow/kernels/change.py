@@ -41,6 +41,8 @@ def change(
         | flags & int(Status.OUTSIDE_SUPPORT)
         | flag(before == 0, Status.DRY_REFERENCE)
     )
+    one_empty = ((fits[0]["n"] == 0) != (fits[1]["n"] == 0))[:, None]
+    status = np.where(one_empty, status & ~int(Status.NO_DATA) | int(Status.TOO_FEW_YEARS), status)
     result = {
         "reference_level": before,
         "future_level": after,

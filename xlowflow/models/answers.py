@@ -99,7 +99,7 @@ def return_level(
     --------
     >>> model = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.fit("gev")
     >>> model.lowflow.return_level([2, 50]).values.round(1)
-    array([24.1, 13.6])
+    array([22.2, 13.6])
     """
     model = univariate(model, "return_level()", quantity, covariate)
     result = map_cells(

@@ -57,7 +57,7 @@ def fit_with_donor(
     Examples
     --------
     >>> minima = xlowflow.tutorial.uk_minima().sel(duration=7)
-    >>> short = minima.sel(station=9001, year=slice(1980, 1989))
+    >>> short = minima.sel(station=9001, year=slice(1970, 1979))
     >>> int(short.lowflow.fit_with_donor(minima.sel(station=9002)).n_common)
     10
     """

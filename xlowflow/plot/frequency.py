@@ -21,7 +21,8 @@ from xlowflow.series import checks, units
 from xlowflow.series.kinds import COMPOUND, kind_of, read_result
 from xlowflow.series.notices import LowflowWarning
 
-TICKS = np.array([1.01, 1.1, 1.5, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000])
+LOG_TICKS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000])
+WEIBULL_TICKS = np.array([1.01, 1.1, 1.5, 2, 5, 10, 25, 100, 1000])
 INNER_DIMS = (*checks.ASKED_DIMS, "year", "event", *stored.MATRIX)
 
 
@@ -185,7 +186,8 @@ def _curves(
 
 
 def _period_axis(ax: Axes, weibull: bool, periods: Array) -> None:
-    ticks = TICKS[(periods[-1] * 1.001 >= TICKS) & (weibull | (TICKS >= 2))]
+    ticks = WEIBULL_TICKS if weibull else LOG_TICKS
+    ticks = ticks[ticks <= periods[-1] * 1.001]
     labels = [f"{tick:g}" for tick in ticks]
     if weibull:
         ax.set_xlabel("Weibull reduced variate")

@@ -38,7 +38,7 @@ def lmoments(
 
     Examples
     --------
-    >>> float(xr.DataArray([1, 2, 4, 8, 10], dims="year").lowflow.lmoments().l2)
+    >>> round(float(xr.DataArray([1, 2, 4, 8, 10], dims="year").lowflow.lmoments().l2), 6)
     2.4
     """
     sample, dim = read_sample(sample, dim, "lmoments()")

@@ -1,0 +1,15 @@
+"""Print pip constraints that pin what users install to its declared lower bound."""
+
+import re
+import tomllib
+from pathlib import Path
+
+# Not declared here, but their newest releases do not work with the oldest xarray and zarr.
+OF_THE_SAME_AGE = ["pandas==2.1.*", "numcodecs<0.16"]
+
+project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
+extras = [
+    r for name in ("plot", "distributed", "zarr") for r in project["optional-dependencies"][name]
+]
+pins = [re.sub(r"(\[.*\])?>=", "==", r) for r in project["dependencies"] + extras]
+print("\n".join(pins + OF_THE_SAME_AGE))

@@ -1,0 +1,95 @@
+"""The public names are pinned and documented, and imports point down the layers."""
+
+import ast
+import inspect
+import pydoc
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import xlowflow
+from xlowflow import cli
+from xlowflow.kernels.compound import OCCURRENCES
+from xlowflow.kernels.families import ALIASES, NAMES
+from xlowflow.plot import PlotAccessor
+
+PACKAGE = Path(xlowflow.__file__).parent
+LAYERS = [
+    *("__init__", "__main__", "accessor", "cli", "command", "tutorial", "plot", "diagnostics"),
+    *("models", "samples", "series", "kernels"),
+]
+
+
+def public_calls():
+    data = xr.DataArray(0)
+    for prefix, accessor in ("lowflow", data.lowflow), ("lowflow.plot", PlotAccessor(data)):
+        for name in vars(type(accessor)):
+            if not name.startswith("_") and name != "plot":
+                yield f"{prefix}.{name}", getattr(accessor, name)
+    yield "open_flow", xlowflow.open_flow
+    for name in xlowflow.tutorial.__all__:
+        yield f"tutorial.{name}", getattr(xlowflow.tutorial, name)
+
+
+CALLS = dict(public_calls())
+
+
+def interface():
+    """A line for each thing that a program may rely on."""
+    yield from (f"xlowflow.{name}" for name in xlowflow.__all__)
+    for name, call in CALLS.items():
+        yield f"{name}()"
+        for position, p in enumerate(inspect.signature(call).parameters.values()):
+            place = position if p.kind is p.POSITIONAL_OR_KEYWORD else "keyword"
+            yield f"{name}() {place}: {p.replace(annotation=p.empty)}"
+    (commands,) = cli._parser()._subparsers._group_actions
+    for name, parser in commands.choices.items():
+        for action in parser._actions[1:]:
+            yield f"xlowflow {name} {' '.join(action.option_strings) or action.metavar}"
+    yield from (f"Status.{flag.name} = {flag.value}" for flag in xlowflow.Status)
+    yield from (f"family {code}: {name}" for code, name in enumerate(NAMES))
+    yield from (f"alias {alias}: {name}" for alias, name in ALIASES.items())
+    yield from (f"occurrence {code}: {name}" for code, name in enumerate(OCCURRENCES))
+
+
+def test_the_public_interface_is_pinned():
+    pinned = set(Path(__file__).with_name("public_interface.txt").read_text().splitlines())
+    assert pinned - set(interface()) == set(), "released programs rely on these"
+    assert set(interface()) - pinned == set(), "add these to public_interface.txt"
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_help_shows_every_parameter_and_an_example(name):
+    text, parameters = inspect.getdoc(CALLS[name]), inspect.signature(CALLS[name]).parameters
+    assert "Returns\n-------" in text
+    assert ">>> " in text
+    assert text.splitlines()[0] in pydoc.render_doc(CALLS[name])
+    text = inspect.getdoc(CALLS[name.replace("minima_report", "minima")])
+    assert [p for p in parameters if p not in text.split("Examples")[0]] == []
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_imports_point_down_the_layers():
+    for path in PACKAGE.rglob("*.py"):
+        layer = Path(path.relative_to(PACKAGE).parts[0]).stem
+        for package, *rest in imports_of(path):
+            if package == "xlowflow":
+                assert LAYERS.index(rest[0]) >= LAYERS.index(layer), (path, rest)
+            elif layer == "kernels":
+                assert package in {"numpy", "scipy", *sys.stdlib_module_names}, (path, package)
+
+
+def test_importing_leaves_matplotlib_alone():
+    program = "import sys, xlowflow; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
