@@ -4,8 +4,8 @@ import re
 import tomllib
 from pathlib import Path
 
-# Not declared here, but their newest releases do not work with the oldest xarray and zarr.
-OF_THE_SAME_AGE = ["pandas==2.1.*", "numcodecs<0.16"]
+# Not declared here. Their newest releases break, or warn under, the oldest of the others.
+OF_THE_SAME_AGE = ["pandas==2.1.*", "numcodecs<0.16", "pyparsing<3.3"]
 
 project = tomllib.loads(Path("pyproject.toml").read_text("utf-8"))["project"]
 extras = [

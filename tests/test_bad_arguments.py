@@ -12,6 +12,7 @@ from tests.test_contracts import refuse_to_compute
 Q = series(river(4400, 2), units="m3/s").assign_coords(station=["a", "b"]).chunk(time=365)
 MINIMA, EVENTS = Q.lowflow.minima(), Q.lowflow.events()
 MODEL = MINIMA.lowflow.fit()
+BY_ID = Q.drop_vars("station").assign_coords(station_id=("station", ["a", "b"]))
 MONTHLY = series(np.ones(240), freq="MS")
 
 
@@ -76,7 +77,7 @@ CASES = [
     (lambda: Q.lowflow.design_flow(7, 1), "above 1"),
     (lambda: Q.lowflow.design_flow(7, np.inf), "finite"),
     (lambda: Q[:2000].lowflow.design_flow(), "fewer than min_years=10"),
-    (lambda: Q.rename(station="location").lowflow.design_flow(), "'location'.*[Rr]ename"),
+    (lambda: Q.rename(station="location").lowflow.minima().lowflow.fit(), "'location'.*[Rr]ename"),
     (lambda: Q.lowflow.fit(), "minima\\(\\) first"),
     (lambda: Q.lowflow.fit(dim="time"), "minima\\(\\) first"),
     (lambda: MINIMA.lowflow.fit("pearson"), "'pearson'.*'pe3'"),
@@ -107,6 +108,12 @@ CASES = [
     ),
     (lambda: MINIMA.lowflow.fit_with_donor(Q.lowflow.minima(year_start=4)), "year_start"),
     (lambda: MINIMA.lowflow.fit_with_donor(Q.lowflow.minima(30)), "duration: 7 and 30"),
+    (lambda: xr.concat([MINIMA, MINIMA], "year").lowflow.fit(), "2001 is repeated.*stack"),
+    (lambda: Q.lowflow.minima(time_dim="station"), "axis 'station' holds 'a'"),
+    (
+        lambda: BY_ID.lowflow.events(BY_ID.lowflow.exceeded(70)[::-1]),
+        "'station_id' differs",
+    ),
     (lambda: Q.lowflow.exceeded(101), "at most 100"),
     (lambda: Q.lowflow.indices("Q"), "Unknown index"),
     (lambda: Q.lowflow.events("70%"), "'Q70'"),

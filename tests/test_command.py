@@ -143,3 +143,15 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch, capsys):
 def test_the_synthetic_basin_is_seeded_and_the_same_when_lazy():
     close(xlowflow.tutorial.synthetic_grid(4, 5, years=12, lazy=True), GRID, 0)
     assert not GRID.equals(xlowflow.tutorial.synthetic_grid(4, 5, years=12, seed=1))
+
+
+def test_stations_may_be_called_location(tmp_path):
+    flow = xlowflow.tutorial.synthetic_grid(1, 3, years=12).squeeze("lat")
+    expected = flow.lowflow.design_flow(distribution="lp3")
+    flow = flow.rename(lon="location")
+    xr.testing.assert_equal(
+        flow.lowflow.design_flow(distribution="lp3"), expected.rename(lon="location")
+    )
+    flow.to_netcdf(source := str(tmp_path / "in.nc"))
+    assert main(["map", source, "-o", str(tmp_path / "out.nc"), "--distribution", "lp3"]) == 0
+    close(xr.load_dataset(tmp_path / "out.nc").return_level, expected)

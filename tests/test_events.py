@@ -221,3 +221,12 @@ def test_a_summer_only_gauge_is_flagged():
         Status.SHORT_RECORD,
     ]
     assert not flow[:, 1].lowflow.exceeded(70, season=(6, 8), with_status=True).status
+
+
+def test_joined_members_keep_their_own_dates():
+    members = [
+        series([5, 1, 1, 5], "2001-03-01", calendar).lowflow.events(3, min_duration=1)
+        for calendar in ("standard", "360_day")
+    ]
+    table = xr.concat(members, "member").lowflow.to_table()
+    assert [date.strftime("%Y-%m-%d") for date in table["start"]] == ["2001-03-02"] * 2

@@ -88,6 +88,9 @@ IN_MEMORY = {
     "in a Dataset": lambda: xr.Dataset(
         {"precip": FLOW.assign_attrs(units="mm/d") * 0, "Qout": FLOW}
     ),
+    "at 23:59, and once at 23:58": lambda: stamped(
+        TIME + DAY - pd.to_timedelta(60 + 60 * (np.arange(1095) == 9), "s")
+    ),
     "already daily": lambda: stamped(TIME + DAY).lowflow.daily(stamp="end"),
 }
 STAMPED_AT_THE_END = {
@@ -138,14 +141,40 @@ def ragged(indexed):
     return data.assign(row_size=("station", [1092, 1095], {"sample_dimension": "obs"}))
 
 
-def with_bounds():
+def with_bounds(stamps=TIME + DAY, start=TIME):
     data = (
-        stamped(TIME + DAY, bounds="time_bnds")
+        stamped(stamps, bounds="time_bnds")
         .to_dataset()
-        .assign(time_bnds=(("time", "nv"), np.c_[TIME, TIME + DAY]))
+        .assign(time_bnds=(("time", "nv"), np.c_[start, start + DAY]))
     )
+    data.time.encoding["units"] = "hours since 2001-01-01"
+    return data
+
+
+def after_an_initial_state():
+    first = with_bounds(TIME).isel(time=[0])
+    first["time_bnds"] = first.time_bnds.copy(data=[[TIME[0], TIME[0]]])
+    return xr.concat([first, with_bounds()], "time")
+
+
+def one_step_with_bounds():
+    last = with_bounds().isel(time=[-1])
+    return last.assign(flow=last.flow.isel(time=0, drop=True))
+
+
+def ragged_with_bounds():
+    data = ragged(False)
+    data["edges"] = (("obs", "nv"), np.c_[data.time, data.time + DAY])
+    data["time"] = (data.time + DAY).assign_attrs(bounds="edges")
     data.time.encoding["units"] = "days since 2001-01-01"
     return data
+
+
+def in_counts(dtype, empty, **attrs):
+    """Packed by hand, with no declared fill value."""
+    offset = attrs.get("add_offset", 0)
+    counts = ((FLOW - offset) / attrs["scale_factor"]).round().fillna(empty).astype("i8")
+    return counts.astype(dtype).assign_attrs(attrs)
 
 
 def encoded(flow, **encoding):
@@ -174,6 +203,29 @@ ON_DISK = {
         )
     ],
     "with time bounds": lambda: [with_bounds()],
+    "with bounds around midnight": lambda: [with_bounds(TIME, TIME - 12 * HOUR)],
+    "with bounds, after an initial state": lambda: [after_an_initial_state()],
+    "with bounds, and a one-step file": lambda: [
+        with_bounds().isel(time=slice(-1)),
+        one_step_with_bounds(),
+    ],
+    "ragged, with bounds": lambda: [ragged_with_bounds()],
+    "on a local clock": lambda: [
+        stamped(np.arange(1095), units="days since 2001-01-01 00:00:00 +10:00")
+    ],
+    "with the default fill value": lambda: [
+        in_counts("i2", -32767, scale_factor=0.01, add_offset=328.0)
+    ],
+    "unsigned, with a valid range": lambda: [
+        in_counts("i2", 65535, scale_factor=0.01, _Unsigned="true", valid_range=np.int16([0, -2]))
+    ],
+    "with positions in two precisions": lambda: [
+        FLOW[:500].assign_coords(lat=("station", [50.1, 50.2])),
+        FLOW[500:].assign_coords(lat=("station", np.float32([50.1, 50.2]))),
+    ],
+    "beside a humidity named q": lambda: [
+        xr.Dataset({"q": (0 * FLOW).assign_attrs(units="kg kg-1"), "river_q": FLOW})
+    ],
     "contiguous ragged": lambda: [ragged(False)],
     "indexed ragged": lambda: [ragged(True)],
     "one-step files after a long one": lambda: [
@@ -200,6 +252,35 @@ def test_forms_on_disk(form, tmp_path):
         flow.lowflow.daily().time[[0, -1]].dt.dayofyear.drop_vars("time"),
         xr.DataArray([1, 365], dims="time"),
     )
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["on a local clock", "with the default fill value", "with a valid range", "with time bounds"],
+)
+def test_forms_that_xarray_opened(form, tmp_path):
+    ON_DISK[form]()[0].to_netcdf(tmp_path / "flow.nc")
+    found = xr.load_dataset(tmp_path / "flow.nc").lowflow.daily()
+    xr.testing.assert_allclose(found, FLOW)
+
+
+def test_a_zero_that_is_packed_to_the_lowest_count_is_a_flow(tmp_path):
+    flow = in_counts("i2", -32767, scale_factor=0.01, add_offset=327.67)
+    flow.to_netcdf(tmp_path / "flow.nc")
+    close(xlowflow.open_flow(tmp_path / "flow.nc"), FLOW.fillna(0), atol=1e-9)
+
+
+def test_joined_files_save_without_the_first_ones_packing(tmp_path):
+    encoded(FLOW[:500], dtype="i2", scale_factor=0.01, _FillValue=-1).to_netcdf(tmp_path / "a.nc")
+    (100 * FLOW[500:]).assign_attrs(FLOW.attrs).to_netcdf(tmp_path / "b.nc")
+    xlowflow.open_flow(tmp_path / "?.nc").to_netcdf(tmp_path / "joined.nc")
+    close(xr.load_dataarray(tmp_path / "joined.nc")[500:], 100 * FLOW[500:])
+
+
+def test_the_chosen_time_axis_lasts(tmp_path):
+    FLOW.assign_coords(valid_time=("time", TIME + DAY)).to_netcdf(tmp_path / "flow.nc")
+    flow = xlowflow.open_flow(tmp_path / "flow.nc", time_dim="valid_time")
+    assert (flow.lowflow.daily(stamp="end").valid_time == TIME).all()
 
 
 def test_a_zarr_store_and_tiles_of_a_grid(tmp_path):
@@ -283,6 +364,11 @@ def test_a_cut_file_is_refused_by_name(format, keep, message, tmp_path):
     ("later", "message"),
     [
         (lambda part: part.assign_attrs(units="cfs"), "b.nc: its flow is in units of 'cfs'"),
+        (
+            lambda _: stamped(TIME + 6 * HOUR).assign_coords(station=["c", "d"]),
+            "a.nc: its time step or hour differs",
+        ),
+        (lambda part: with_bounds().isel(time=slice(500, None)), "b.nc: only one .* time bounds"),
         (lambda part: part.rename("dis"), "b.nc: it holds 'dis'"),
         (lambda part: part.convert_calendar("noleap"), "different calendars"),
         (lambda part: part.assign_coords(station=["b", "a"]), "b.nc: its cells differ"),
@@ -291,6 +377,48 @@ def test_a_cut_file_is_refused_by_name(format, keep, message, tmp_path):
 def test_files_that_do_not_belong_together_are_refused(later, message, tmp_path):
     FLOW[:500].to_netcdf(tmp_path / "a.nc")
     later(FLOW[500:]).to_netcdf(tmp_path / "b.nc")
+    with pytest.raises(ValueError, match=message):
+        xlowflow.open_flow(tmp_path / "*.nc")
+
+
+UNLABELLED = FLOW.drop_vars("station").to_dataset().assign(code=("station", [7, 9]))
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        (
+            [
+                UNLABELLED.isel(time=slice(500)),
+                UNLABELLED.isel(time=slice(500, None), station=[1, 0]),
+            ],
+            "1.nc: its cells differ",
+        ),
+        (
+            [FLOW[:500, 0].assign_coords(run="past"), FLOW[500:, 0].assign_coords(run="future")],
+            "1.nc: its cells differ",
+        ),
+        (
+            [FLOW[:9].drop_attrs(deep=False), FLOW[9:99], FLOW[99:].assign_attrs(units="cfs")],
+            "2.nc: its flow is in units of 'cfs'",
+        ),
+        (
+            [
+                FLOW[:9].assign_attrs(units="mm"),
+                FLOW[9:].assign_attrs(units="mm", cell_methods="time: sum"),
+            ],
+            "1.nc: only one .* 'time: sum'",
+        ),
+        ([FLOW.rename("tas").assign_attrs(units="K")], "No variable looks like flow"),
+        (
+            [xr.Dataset({"runoff": FLOW.assign_attrs(units="mm"), "q_river": FLOW})],
+            "'runoff', 'q_river'",
+        ),
+    ],
+)
+def test_files_that_would_be_misread_are_refused(parts, message, tmp_path):
+    for number, part in enumerate(parts):
+        part.to_netcdf(tmp_path / f"{number}.nc")
     with pytest.raises(ValueError, match=message):
         xlowflow.open_flow(tmp_path / "*.nc")
 

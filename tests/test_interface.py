@@ -15,6 +15,7 @@ from xlowflow import cli
 from xlowflow.kernels.compound import OCCURRENCES
 from xlowflow.kernels.families import ALIASES, NAMES
 from xlowflow.plot import PlotAccessor
+from xlowflow.series.calendars import CALENDARS
 
 PACKAGE = Path(xlowflow.__file__).parent
 LAYERS = [
@@ -51,6 +52,7 @@ def interface():
             yield f"xlowflow {name} {' '.join(action.option_strings) or action.metavar}"
     yield from (f"Status.{flag.name} = {flag.value}" for flag in xlowflow.Status)
     yield from (f"family {code}: {name}" for code, name in enumerate(NAMES))
+    yield from (f"calendar {code}: {name}" for code, name in enumerate(CALENDARS))
     yield from (f"alias {alias}: {name}" for alias, name in ALIASES.items())
     yield from (f"occurrence {code}: {name}" for code, name in enumerate(OCCURRENCES))
 

@@ -94,3 +94,10 @@ def test_gauging_error_moves_a_mean_as_theory_says():
         stats.norm.ppf(0.95) * 0.1 * np.sqrt((x**2).sum() / 3) / x.size,
         0.02,
     )
+
+
+def test_a_model_that_lost_years_after_its_fit_has_no_interval():
+    model = annual(stats.gamma(9).rvs(30, random_state=0)).lowflow.fit()
+    limits = model.isel(year=slice(15)).lowflow.interval(10)
+    assert limits.lower.isnull()
+    assert has(limits.status, Status.NO_INTERVAL)

@@ -12,11 +12,12 @@ from dask.diagnostics.progress import ProgressBar
 from dask.system import CPU_COUNT
 
 from xlowflow.series import checks
+from xlowflow.series.files import COMPRESSIONS
 
 # Threads decompress one at a time, under netCDF4's lock. Processes do not, but take seconds to
 # start, which so much compressed input repays (docs/performance.md).
 PROCESSES_FROM_BYTES = 2e9
-COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc")
+
 MOST_WORKERS = 4096
 
 

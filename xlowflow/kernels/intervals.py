@@ -10,6 +10,7 @@ from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.compound import Compound, curve_of
 from xlowflow.kernels.curve import Curve
 from xlowflow.kernels.families import Family
+from xlowflow.kernels.fitting import as_sample
 from xlowflow.kernels.options import FitOptions
 from xlowflow.kernels.status import Status, flag, has
 from xlowflow.kernels.uniforms import Draws
@@ -78,6 +79,13 @@ def interval(
             )
         else:
             limits = percentile_limits(values, rule.level)
+    if "sample" in fit:  # years that were sliced off after the fit would give another's limits
+        held = (
+            arrays.count(as_sample(fit["sample"]))
+            if events is None
+            else (fit["accepted"] == 1).sum(axis=1)
+        )
+        limits[:, held != fit["n"]] = np.nan
     if rule.of_period:
         estimate, status = answers.period_with_status(family, asked, fit, upper)
         if rule.method in ("delta", "profile", "jackknife"):  # nothing varies beyond the bound

@@ -236,7 +236,7 @@ def kept_events(events: xr.Dataset, **names: str) -> dict[str, xr.Variable]:
         new: xr.Variable(
             events[old].dims,
             events[old].data,
-            described(events[old].attrs["long_name"], events[old].attrs.get("units")),
+            described(events[old].attrs.get("long_name", old), events[old].attrs.get("units")),
         )
         for new, old in (names | {"event_year": "event_year", "accepted": "accepted"}).items()
     }

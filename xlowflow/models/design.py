@@ -2,10 +2,12 @@
 
 import inspect
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
 
+from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.models.annual import fit, with_year_status
 from xlowflow.models.answers import return_level
 from xlowflow.samples.minima import Durations, annual_minima
@@ -35,6 +37,11 @@ FIT_OPTIONS = tuple(
 )
 
 
+def _clashing(flow: Flow) -> set[Hashable]:
+    """Stations are often called "location", which a model needs for its parameter."""
+    return {*flow.dims, *flow.coords} & {*PARAMETERS, "family", "sample", "n"}
+
+
 def design_model(
     flow: Flow,
     duration: Durations,
@@ -44,7 +51,7 @@ def design_model(
     negative: str,
     options: dict[str, Any],
 ) -> xr.Dataset:
-    """The fitted model behind `design_flow`."""
+    """The fitted model behind `design_flow`. A label that clashes with it gets the suffix _in."""
     for name in options.keys() - {*MINIMA_OPTIONS, *FIT_OPTIONS}:
         raise TypeError(
             f"Unknown option {name!r}. Use any of: {', '.join(MINIMA_OPTIONS + FIT_OPTIONS)}."
@@ -52,6 +59,8 @@ def design_model(
     given = {name: value for name, value in options.items() if value is not None}
     chosen = {"season": None, **STANDARDS[checks.choice("standard", standard, STANDARDS)], **given}
     record = prepare(flow, time_dim, stamp, negative, monthly=True)
+    taken = {name: f"{name}_in" for name in _clashing(record.flow)}
+    record = replace(record, flow=record.flow.rename(taken))
     own = {name: chosen.pop(name) for name in MINIMA_OPTIONS if name in chosen}
     report = annual_minima(record, ["minimum", "status"], duration, **own)
     sample = report["minimum"].assign_attrs(standard=standard)
@@ -107,4 +116,7 @@ def design_flow(
     """
     checks.return_periods(return_period)  # before the work, where the flow is in memory
     model = design_model(flow, duration, standard, time_dim, stamp, negative, options)
-    return return_level(model, return_period, clip=clip, with_status=with_status)
+    levels = return_level(model, return_period, clip=clip, with_status=with_status)
+    return levels.rename(
+        {f"{n}_in": n for n in _clashing(flow) if f"{n}_in" in {*levels.dims, *levels.coords}}
+    )

@@ -111,7 +111,7 @@ def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) 
         raise ValueError(
             f"The site and the donor both need labels on {dim!r}, to find their common years."
         )
-    checks.same_cells("The donor", donor, sample, skip=[dim])
+    checks.same_cells("The donor", donor.reset_coords(drop=True), sample, skip=[dim])
     own, other = _conventions(sample), _conventions(donor)
     for name in sorted(own.keys() & other.keys()):
         if own[name] != other[name]:

@@ -17,7 +17,7 @@ from xlowflow.samples.event_tables import read_events
 from xlowflow.samples.events import events as find_events
 from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
 from xlowflow.series import units
-from xlowflow.series.calendars import Calendar
+from xlowflow.series.calendars import CALENDARS, Calendar
 from xlowflow.series.daily import daily
 from xlowflow.series.kinds import COMPOUND, read_result
 from xlowflow.series.record import Flow, prepare
@@ -119,7 +119,7 @@ def hydrograph(
     )
     events = style.one_site(events, "plot.hydrograph()", ["event", "year", *CYCLES])
     units.require_same("The events' threshold", events["threshold"].attrs, series.attrs)
-    own = Calendar(events.attrs["source_calendar"])
+    own = Calendar(CALENDARS[int(events["calendar"].max())])
     if own != record.calendar and not (own.is_gregorian and record.calendar.is_gregorian):
         raise ValueError(
             f"The events are on another calendar ({own.name}) than the flow. Give the flow that "

@@ -38,6 +38,12 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
                 f"{call} needs one value a year, but the steps of {dim!r} are {step:.3g} days "
                 "apart, as in daily or monthly flow. Call minima() first, or use design_flow()."
             )
+    if dim in sample.indexes and not (labels := sample.indexes[dim]).is_unique:
+        raise ValueError(
+            f"{call} needs one value a year, but {labels[labels.duplicated()][0]} is repeated. "
+            "Leave out the overlap or, to pool members, stack(pooled=['member', 'year']) and pass "
+            "dim='pooled'."
+        )
     if sample.dtype.kind not in "iuf" or not sample.sizes[dim]:
         raise ValueError(
             f"{call} needs numbers, not {sample.sizes[dim]} years of {sample.dtype}. Check the "

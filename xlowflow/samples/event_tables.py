@@ -8,7 +8,7 @@ import xarray as xr
 
 from xlowflow.kernels import events as kernels
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.series.calendars import Calendar
+from xlowflow.series.calendars import CALENDARS, Calendar
 from xlowflow.series.cells import Out, map_cells, status_out
 from xlowflow.series.kinds import read_result
 from xlowflow.series.results import described, finish, settings
@@ -66,7 +66,9 @@ def annual(events: xr.Dataset) -> xr.Dataset:
         "duration": Out(described("annual maximum duration", "day"), ("year",)),
         **{
             name: Out(
-                described(events[name].attrs["long_name"], events[name].attrs.get("units")),
+                described(
+                    events[name].attrs.get("long_name", name), events[name].attrs.get("units")
+                ),
                 ("year",),
             )
             for name in names[-2:]
@@ -96,8 +98,16 @@ def _annual(years: Array, **events: Array) -> Fields:
     )
 
 
-def event_dates(events: xr.Dataset, days: Array) -> Array:
-    return Calendar(events.attrs["source_calendar"]).dates(days)
+def _dates(days: Array, calendars: Array) -> Array:
+    """Members that were joined may each have a calendar of their own."""
+    codes = np.unique(calendars).astype(int)
+    if len(codes) < 2:
+        return Calendar(CALENDARS[codes.max(initial=0)]).dates(days)
+    dates = np.empty(len(days), object)
+    for code in codes:
+        own = calendars == code
+        dates[own] = pd.Index(Calendar(CALENDARS[code]).dates(days[own])).astype(object)
+    return dates
 
 
 def to_table(events: xr.Dataset) -> pd.DataFrame:
@@ -117,12 +127,15 @@ def to_table(events: xr.Dataset) -> pd.DataFrame:
     0 2001-01-02 2001-01-03      3.0
     """
     events = read_events(events, "to_table()")
-    events = events[[*kernels.TABLE, "accepted"]].compute().transpose(..., "event", "year")
+    events = (
+        events[[*kernels.TABLE, "accepted", "calendar"]].compute().transpose(..., "event", "year")
+    )
     dims = events["start"].dims
     *cell, _ = found = np.nonzero(events["start"].notnull().values)
     table = {str(dim): events[dim].values[index] for dim, index in zip(dims, found, strict=True)}
     table |= {name: events[name].values[found] for name in kernels.TABLE}
-    table |= {name: event_dates(events, table[name]) for name in ("start", "end")}
+    calendars = events["calendar"].broadcast_like(events["start"]).transpose(*dims).values[found]
+    table |= {name: _dates(table[name], calendars) for name in ("start", "end")}
     table |= {name: table[name].astype(int) for name in ("event_year", "duration")}
     year = kernels.year_index(table["event_year"], events["year"].values)
     frame = pd.DataFrame(

@@ -16,10 +16,11 @@ from xlowflow.samples.percentiles import Regime, cycle_of
 from xlowflow.samples.thresholds import ThresholdArgument, read_threshold
 from xlowflow.samples.year_plan import YearStart, plan_years, usable_months
 from xlowflow.series import checks, units
+from xlowflow.series.calendars import CALENDARS
 from xlowflow.series.cells import Out, map_cells, status_out
 from xlowflow.series.notices import Notice
 from xlowflow.series.record import Flow, Reader, Record, prepare
-from xlowflow.series.results import described, finish
+from xlowflow.series.results import code_attrs, described, finish
 from xlowflow.series.years import Season, SeasonArgument, check_missing, day_years, year_coordinate
 
 
@@ -77,7 +78,7 @@ def events(
         Over ``event``, padded with NaN: ``start`` and ``end`` (days from 1970-01-01),
         ``event_year``, ``duration``, ``deficit``, ``minimum`` and ``censored``. Over ``year``:
         ``accepted``, ``year_status``, ``total_deficit`` and ``total_duration``. For each cell:
-        ``threshold``, ``n_events`` and ``status``.
+        ``threshold``, ``n_events``, ``calendar`` and ``status``.
 
     Examples
     --------
@@ -162,6 +163,7 @@ def find_events(
             max_events=max_events,
         ),
         record.first,
+        CALENDARS.index(record.calendar.name),
         units.deficit_units(record.units)[1],
         record.notice,
     )
@@ -210,6 +212,7 @@ def _outputs(record: Record, cycle: tuple[str, ...]) -> dict[str, Out]:
         "total_duration": Out(described("the year's days in events", "day"), ("year",)),
         "threshold": Out(described("threshold", record.units), cycle),
         "n_events": Out(described("number of events", "1"), dtype=np.int32),
+        "calendar": Out(code_attrs("calendar of the days", CALENDARS), dtype=np.int8),
         "status": status_out(),
     }
 
@@ -236,6 +239,7 @@ class _Work:
     cycle: Array | None
     table: partial[Fields]
     first_day: int
+    calendar: int
     deficit_factor: float
     notice: Notice | None
 
@@ -255,4 +259,5 @@ class _Work:
             table[name] += self.first_day
         for name in ("deficit", "total_deficit"):
             table[name] *= self.deficit_factor
+        table["calendar"] = np.full(len(flow), self.calendar)
         return table | {"threshold": threshold, "status": table["status"] | status}

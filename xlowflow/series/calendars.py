@@ -11,8 +11,10 @@ from xlowflow.kernels.arrays import Array
 DAY = 86_400
 EPOCH = "since 1970-01-01"
 MONTH_LENGTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+# A position is the code in saved events.
+CALENDARS = ("standard", "proleptic_gregorian", "noleap", "all_leap", "360_day", "julian")
 _DAYS_BEFORE = np.cumsum(MONTH_LENGTHS) - MONTH_LENGTHS
-_SYNONYMS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap"}
+_SYNONYMS = {"gregorian": "standard", "365_day": "noleap", "366_day": "all_leap", "tai": "standard"}
 _LAST_JULIAN_MONTH = (1582 - 1970) * 12 + 9
 
 

@@ -1,6 +1,6 @@
 """Argument checks, each of which names the value and what is allowed."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from numbers import Real
 from typing import Any, TypeVar
 
@@ -124,13 +124,30 @@ def same_cells(
 ) -> None:
     """Refuse an array whose labels differ, which xarray would silently cut to those in common."""
     for dim in other.dims:
-        if dim in own.dims and dim not in skip:
-            labelled = dim in own.indexes and dim in other.indexes
-            if other.sizes[dim] != own.sizes[dim] or (
-                labelled and not other.indexes[dim].equals(own.indexes[dim])
-            ):
-                raise ValueError(
-                    f"{what} is on another grid: its {dim!r} differs from the data's. Select or "
-                    "reindex it to the same labels in the same order, or relabel it with "
-                    "assign_coords."
-                )
+        if dim in own.dims and dim not in skip and (name := _differing(dim, other, own)):
+            raise ValueError(
+                f"{what} is on another grid: its {name!r} differs from the data's. Select or "
+                "reindex it to the same labels in the same order, or relabel it with "
+                "assign_coords."
+            )
+
+
+def _differing(dim: Hashable, a: xr.DataArray, b: xr.DataArray) -> Hashable | None:
+    if a.sizes[dim] != b.sizes[dim]:
+        return dim
+    if dim in a.indexes and dim in b.indexes:
+        return None if a.indexes[dim].equals(b.indexes[dim]) else dim
+    # Station files often keep their ids beside the dimension. A year's start is no label.
+    for name in a.coords.keys() & b.coords.keys() - {"year_start"}:
+        x, y = a[name].variable, b[name].variable
+        at_hand = x.chunks is None and y.chunks is None
+        if dim in x.dims and x.sizes == y.sizes and at_hand and not same_labels(x, y):
+            return name
+    return None
+
+
+def same_labels(a: xr.Variable, b: xr.Variable) -> bool:
+    """Positions are the same in single and in double precision."""
+    if a.dtype.kind == b.dtype.kind == "f" and a.sizes == b.sizes:
+        return bool(np.allclose(a, b.transpose(*a.dims), 2e-7, 0, equal_nan=True))
+    return bool(a.equals(b))

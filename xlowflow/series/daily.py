@@ -9,13 +9,13 @@ import xarray as xr
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.cleaning import clean
 from xlowflow.kernels.status import Status, flag
+from xlowflow.series.bounds import PLACED
 from xlowflow.series.cells import assemble
 from xlowflow.series.chunks import evenly_chunked
 from xlowflow.series.notices import Notice
 from xlowflow.series.record import Flow, prepare, spread
 from xlowflow.series.results import described, finish
 from xlowflow.series.spans import Span, float_type, groups_by_chunk, map_spans
-from xlowflow.series.variables import PLACED
 
 
 def daily(
@@ -64,7 +64,7 @@ def daily(
     time = (
         record.dim,
         record.calendar.dates(record.days),
-        {"standard_name": "time", PLACED: "start"},
+        {"standard_name": "time", PLACED: "days"},
     )
     return finish(result.assign_coords({record.dim: time}), record.settings("daily"))[name]
 

@@ -19,6 +19,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 # Each stored chunk is read once, so the library's 64 MB for each open file would only hold
 # gigabytes of flows that are done with.
 CHUNK_CACHE_BYTES = 2**18
+COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc")
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 

@@ -7,10 +7,20 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xlowflow.series import files, ragged, units
+from xlowflow.series import files, ragged
+from xlowflow.series.bounds import PLACED, bounds_name
 from xlowflow.series.chunks import BLOCK_BYTES, slab_chunks
-from xlowflow.series.stamps import as_dates, find_time, holds_times, read_stamps, time_candidates
-from xlowflow.series.variables import PLACED, fits_numpy_dates, pick_variable, select_flow
+from xlowflow.series.joining import join, require_alike
+from xlowflow.series.stamps import (
+    as_dates,
+    find_time,
+    fits_numpy_dates,
+    holds_times,
+    read_stamps,
+    time_candidates,
+)
+from xlowflow.series.validity import without_invalid
+from xlowflow.series.variables import pick_variable, select_flow
 
 
 def open_flow(
@@ -20,7 +30,7 @@ def open_flow(
 
     Positions, station ids and the grid mapping become coordinates, and time bounds place the
     stamps. One-step files are joined, CF ragged time series unpacked, and values outside a
-    declared ``valid_range`` masked.
+    declared ``valid_range`` masked. Files that do not fit together are refused by name.
 
     Parameters
     ----------
@@ -46,7 +56,7 @@ def open_flow(
     for path in found:
         try:
             parts.append(_open_one(path, variable, time_dim))
-            _require_alike(parts[-1], parts[0], found[0])
+            require_alike(parts, found[0], time_dim)
         except (ValueError, PermissionError) as error:
             raise ValueError(f"{path}: {str(error).rstrip('.')}.") from error
     times = [find_time(part, time_dim) for part in parts]
@@ -61,7 +71,7 @@ def open_flow(
             {time.name: (time.dims, as_dates(own, numpy_dates), attrs)}
         )
     order = np.argsort([s.seconds.min() for s in stamps], kind="stable")
-    return _join([parts[i] for i in order], [found[i] for i in order], times[0].dims[0])
+    return join([parts[i] for i in order], [found[i] for i in order], times[0].dims[0])
 
 
 def _open_one(path: Path, variable: str | None, time_dim: str | None) -> xr.DataArray:
@@ -73,8 +83,11 @@ def _open_one(path: Path, variable: str | None, time_dim: str | None) -> xr.Data
     data = ragged.unpack(data, name)
     if not time_candidates(data[name]):
         data = _with_its_one_step(data, name)
-    flow = select_flow(data, name)
+    flow = select_flow(data.set_coords(_identifiers(data, name)), name)
     time = find_time(flow, time_dim)
+    if (dim := time.dims[0]) != time.name and holds_times(flow[dim]):  # so that the choice lasts
+        flow = flow.drop_vars([dim]).swap_dims({dim: time.name})
+        time = flow[time.name]
     if not time.size:
         raise ValueError("its time axis is empty. Leave the file out")
     read_stamps(time)  # so that a fault in them is reported with the file's name
@@ -85,7 +98,25 @@ def _open_one(path: Path, variable: str | None, time_dim: str | None) -> xr.Data
     }
     if flow.chunks is None:
         flow = flow.chunk(_chunks(flow, time.dims[0]))
-    return _within_valid_range(flow.assign_coords(coords))
+    # One file's packing may not hold another's flows when they are saved together.
+    compression = {key: flow.encoding[key] for key in files.COMPRESSIONS if flow.encoding.get(key)}
+    flow = without_invalid(flow.assign_coords(coords))
+    flow.encoding = compression
+    return flow
+
+
+def _identifiers(data: xr.Dataset, flow: Hashable) -> list[Hashable]:
+    """Whole numbers or text that tell the stations apart, under any name."""
+    times = {data[time].dims[0] for time in time_candidates(data[flow])}
+    cells = [(dim,) for dim in data[flow].dims if dim not in times and data.sizes[dim] > 1]
+    return [
+        name
+        for name, v in data.data_vars.items()
+        if v.dims in cells
+        and np.dtype(v.encoding.get("dtype", v.dtype)).kind in "iuSUO"
+        and not {"scale_factor", "sample_dimension"} & {*v.encoding, *v.attrs}
+        and v.variable.to_index().is_unique
+    ]
 
 
 def _with_its_one_step(data: xr.Dataset, name: Hashable) -> xr.Dataset:
@@ -101,6 +132,9 @@ def _with_its_one_step(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     rest = data.drop_dims([dim for n in stamps for dim in data[n].dims]).drop_vars(
         stamps, errors="ignore"
     )
+    if (bounds := bounds_name(time)) in data.variables and data[bounds].size == 2:
+        edges = data[bounds].values.reshape(1, 2)
+        rest = rest.assign({bounds: (("time", "bound"), edges, data[bounds].attrs)})
     return rest.assign({name: flow}).assign_coords(
         time=("time", time.values.reshape(1), time.attrs)
     )
@@ -125,96 +159,3 @@ def _chunks(flow: xr.DataArray, time: Hashable) -> dict[Hashable, int | tuple[in
     }
     steps *= max(int(budget / 2 / (steps * prod(chunks.values()))), 1)
     return {time: min(steps, flow.sizes[time]), **chunks}
-
-
-def _within_valid_range(flow: xr.DataArray) -> xr.DataArray:
-    """CF calls values outside the valid range missing; xarray leaves them."""
-    attrs = dict(flow.attrs)
-    declared = attrs.pop(
-        "valid_range", [attrs.pop("valid_min", None), attrs.pop("valid_max", None)]
-    )
-    if np.shape(declared) != (2,):
-        return flow
-    encoding = flow.encoding
-    for limit, sign in zip(declared, (-1, 1), strict=True):
-        if limit is None or isinstance(limit, str):
-            continue
-        scale = encoding.get("scale_factor", 1)
-        if (
-            isinstance(limit, int | np.integer)
-            and np.dtype(encoding.get("dtype", float)).kind in "iu"
-        ):
-            limit = (int(limit) + sign / 2) * scale + encoding.get("add_offset", 0)
-            sign = sign * np.sign(scale)
-        flow = flow.where(flow <= limit if sign > 0 else flow >= limit)
-    flow.attrs = attrs
-    return flow
-
-
-def _require_alike(part: xr.DataArray, first: xr.DataArray, first_path: Path) -> None:
-    if part.name != first.name or set(part.dims) != set(first.dims):
-        raise ValueError(
-            f"it holds {part.name!r} over {part.dims}, but {first_path} holds {first.name!r} over "
-            f"{first.dims}. Give files of one kind"
-        )
-    units.require_same("its flow", part.attrs, first.attrs)
-
-
-def _join(parts: list[xr.DataArray], paths: list[Path], time: Hashable) -> xr.DataArray:
-    """Along time for files of the same cells, then across the groups of cells."""
-    groups: list[list[xr.DataArray]] = []
-    for part in parts:
-        group = next((group for group in groups if _same_cells(part, group[0], time)), None)
-        if group is None:
-            groups.append([part])
-        else:
-            group.append(part)
-    series = [
-        xr.concat(group, time, coords="minimal", compat="override", join="override")
-        if len(group) > 1
-        else group[0]
-        for group in groups
-    ]
-    if len(series) == 1:
-        return series[0]
-    try:
-        return _side_by_side(series, time)
-    except ValueError as error:
-        odd = next(path for path, part in zip(paths, parts, strict=True) if part is groups[1][0])
-        raise ValueError(
-            f"{odd}: its cells differ from those of {paths[0]}, and the files do not fit side by "
-            "side either. Open them apart, and align them with xarray."
-        ) from error
-
-
-def _labels(flow: xr.DataArray, time: Hashable) -> dict[Hashable, xr.Variable]:
-    """The coordinates that tell cells apart; a forecast's issue time is not among them."""
-    return {
-        n: c.variable for n, c in flow.coords.items() if time not in c.dims and not holds_times(c)
-    }
-
-
-def _same_cells(a: xr.DataArray, b: xr.DataArray, time: Hashable) -> bool:
-    own, other = _labels(a, time), _labels(b, time)
-    return all(a.sizes[dim] == b.sizes[dim] for dim in a.dims if dim != time) and all(
-        own[name].equals(other[name]) for name in own.keys() & other.keys()
-    )
-
-
-def _side_by_side(series: list[xr.DataArray], time: Hashable) -> xr.DataArray:
-    cells = [dim for dim in series[0].dims if dim != time]
-    if len(cells) > 1:  # tiles of a grid
-        name = series[0].name
-        tiles = [tile.to_dataset() for tile in series]
-        return xr.combine_by_coords(tiles, join="exact", compat="equals", combine_attrs="override")[
-            name
-        ]
-    dim = cells[0] if cells else "station"
-    joined = xr.concat(series, dim, coords="different", compat="equals", join="outer")
-    if (
-        cells
-        and (dim not in joined.indexes or not joined.indexes[dim].is_unique)
-        and series[0].sizes[dim] > 1
-    ):
-        raise ValueError("the stations are unlabelled, or appear twice")
-    return joined

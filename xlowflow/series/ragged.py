@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.kernels.arrays import Array
+from xlowflow.series.bounds import bounds_name
 from xlowflow.series.stamps import find_time, read_stamps
 
 BLOCK_VALUES = 4_000_000
@@ -62,12 +63,14 @@ def unpack(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     flow = xr.Variable(
         ("time", station), da.concatenate(blocks, axis=1), data[name].attrs, data[name].encoding
     )
-    attrs = {key: value for key, value in time.attrs.items() if key != "bounds"}
-    return (
-        data.drop_dims([sample])
-        .assign({name: flow})
-        .assign_coords(time=("time", time.values[first], attrs))
-    )
+    unpacked = {name: flow}
+    if (bounds := bounds_name(time)) in data.variables:
+        edges = data[bounds].variable
+        unpacked[bounds] = xr.Variable(
+            ("time", *edges.dims[1:]), edges.values[used[first]], edges.attrs
+        )
+    axis = ("time", time.values[first], time.attrs)
+    return data.drop_dims([sample]).assign(unpacked).assign_coords(time=axis)
 
 
 def _place(

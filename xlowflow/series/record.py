@@ -1,6 +1,5 @@
 """A flow series made ready for the kernels: numeric, time first, and in daily or monthly steps."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
@@ -15,13 +14,15 @@ from xlowflow.kernels import cleaning
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.status import Status, flag
 from xlowflow.series import checks, staging, units
+from xlowflow.series.bounds import steps_of
 from xlowflow.series.calendars import Calendar
 from xlowflow.series.notices import Notice
 from xlowflow.series.results import INHERITED, Attrs, settings
 from xlowflow.series.spans import Span, float_type, groups_by_chunk, map_spans
 from xlowflow.series.stamps import find_time, read_stamps
-from xlowflow.series.steps import Steps, place_steps
-from xlowflow.series.variables import PLACED, select_flow
+from xlowflow.series.steps import Steps
+from xlowflow.series.validity import without_invalid
+from xlowflow.series.variables import select_flow
 from xlowflow.series.version import FORMAT
 
 Flow = xr.DataArray | xr.Dataset
@@ -108,8 +109,7 @@ def prepare(
         flow = select_flow(flow)
     time = find_time(flow, time_dim)
     stamps = read_stamps(time)
-    stamp = time.attrs.get(PLACED, stamp)
-    steps = place_steps(stamps, stamp)
+    steps, stamp = steps_of(time, stamps, stamp)
     if steps.monthly and not monthly:
         raise ValueError(
             "This needs daily flows, and the steps are monthly. Monthly data support "
@@ -117,17 +117,16 @@ def prepare(
         )
     dim = time.dims[0]
     labels = [name for name, c in flow.coords.items() if dim in c.dims]
-    flow = flow.drop_vars(labels).transpose(dim, ...)
+    flow = without_invalid(flow).drop_vars(labels).transpose(dim, ...)
     data = _numeric(flow)
     if steps.order is not None:
         data = data[::-1] if (np.diff(steps.order) == -1).all() else data[steps.order]
     if stamp == "end" and not steps.monthly:
         data = _without_initial_state(data)
     unit, numbers = units.for_results(units.units_of(flow.attrs)), steps.numbers
-    methods = str(flow.attrs.get("cell_methods", ""))
-    amounts = bool(
-        re.search(rf"\b(time|{re.escape(str(dim))}):\s*(\w+:\s*)*sum\b", methods)
-    ) and not units.is_rate(unit)
+    amounts = units.are_amounts(flow.attrs, dim)
+    if steps.monthly and (amount := units.amount_per_month(unit)):
+        unit, amounts = amount, True
     if steps.per_day > 1:
         data, numbers = _daily_means(data, steps, steps.per_day if amounts else 1)
     elif steps.monthly and amounts:

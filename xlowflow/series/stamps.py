@@ -15,6 +15,7 @@ from xlowflow.kernels.arrays import Array
 from xlowflow.series.calendars import DAY, EPOCH, Calendar, month_number
 
 ISO_DATE = re.compile(r"\d{4,5}-\d\d(-\d\d([T ].*)?)?$")
+UTC_OFFSET = re.compile(r":\d\d?(?:\.\d*)?\s*([+-])(\d\d?):?(\d\d)?\s*$")
 CUSTOMARY_NAMES = ("time", "date", "datetime", "valid_time")
 
 
@@ -28,7 +29,10 @@ class Stamps:
 
 
 def _first(coordinate: xr.DataArray) -> object:
-    return coordinate.values.flat[0] if coordinate.size and coordinate.dtype.kind in "OU" else None
+    if not coordinate.size or coordinate.dtype.kind not in "OU":
+        return None
+    # Older xarray gives the values of an index with a time zone as integers.
+    return coordinate.to_index()[0] if coordinate.ndim else coordinate.values.item()
 
 
 def holds_times(coordinate: xr.DataArray) -> bool:
@@ -65,7 +69,7 @@ def find_time(flow: xr.DataArray, time_dim: Hashable | None) -> xr.DataArray:
         raise ValueError(f"Several coordinates hold times: {found}. Choose one with time_dim=.")
     if found:
         return flow[found[0]]
-    for name in flow.dims:
+    for name in flow.dims if time_dim is None else [time_dim]:
         attrs = flow[name].attrs
         marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
         if flow.sizes[name] and (
@@ -94,13 +98,17 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
         return decode_numbers(
             values, coordinate.attrs["units"], coordinate.attrs.get("calendar", "standard")
         )
+    # xarray turns the times of a file to UTC; the days are those of the clock that it names.
+    offset = _utc_offset(coordinate.encoding.get("units", ""))
     if isinstance(first, cftime.datetime):
-        return _from_cftime(np.asarray(values), Calendar.named(first.calendar))
+        return _from_cftime(np.asarray(values), Calendar.named(first.calendar), offset)
     index = values
     if isinstance(first, pd.Period) or isinstance(index, pd.PeriodIndex):
         index = pd.PeriodIndex(index).to_timestamp()
     try:
-        index = pd.to_datetime(index, format="ISO8601" if isinstance(first, str) else None)
+        index = pd.DatetimeIndex(
+            pd.to_datetime(index, format="ISO8601" if isinstance(first, str) else None)
+        )
     except ValueError as error:
         raise ValueError(
             f"The time axis {coordinate.name!r} cannot be read as dates "
@@ -111,12 +119,19 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
         (times.values.astype("datetime64[ms]").astype(np.int64) + 500) // 1000
         for times in (index.tz_localize(None), index.tz_convert(None) if index.tz else index)
     )
-    return Stamps(local, Calendar("proleptic_gregorian"), instants)
+    return Stamps(local if index.tz else local + offset, Calendar("proleptic_gregorian"), instants)
 
 
-def _from_cftime(dates: Array, calendar: Calendar) -> Stamps:
+def _utc_offset(units: str) -> int:
+    """In seconds, from the reference time of CF units."""
+    if not (match := UTC_OFFSET.search(units)):
+        return 0
+    return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
+
+
+def _from_cftime(dates: Array, calendar: Calendar, offset: int = 0) -> Stamps:
     seconds = np.rint(cftime.date2num(dates, f"seconds {EPOCH}", calendar.name)).astype(np.int64)
-    return Stamps(seconds, calendar, seconds)
+    return Stamps(seconds + offset, calendar, seconds)
 
 
 def decode_numbers(values: Array, units: str, calendar_name: str) -> Stamps:
@@ -124,6 +139,8 @@ def decode_numbers(values: Array, units: str, calendar_name: str) -> Stamps:
     calendar, values = Calendar.named(calendar_name), np.asarray(values, dtype=float)
     unit, _, reference = units.strip().partition(" since ")
     unit = unit.lower().rstrip("s")
+    if zone := UTC_OFFSET.search(reference):  # the days are those of the file's own clock
+        reference = reference[: zone.start(1)].strip()
     lengths = {"day": DAY, "d": DAY, "hour": 3600, "h": 3600, "hr": 3600, "minute": 60, "min": 60}
     lengths |= {"second": 1, "sec": 1, "": 1}
     lengths_in_seconds = lengths | {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
@@ -145,6 +162,11 @@ def decode_numbers(values: Array, units: str, calendar_name: str) -> Stamps:
             "the attributes, or assign dates from xarray.date_range."
         ) from error
     return Stamps(seconds, calendar, seconds)
+
+
+def fits_numpy_dates(stamps: Stamps) -> bool:
+    ends = np.array([stamps.seconds.min(), stamps.seconds.max()])
+    return stamps.calendar.dates(ends // DAY).dtype.kind == "M"
 
 
 def as_dates(stamps: Stamps, numpy_dates: bool) -> Array:

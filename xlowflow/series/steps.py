@@ -27,6 +27,10 @@ class Steps:
     per_day: int = 1
     monthly: bool = False
 
+    @property
+    def kind(self) -> str:
+        return "months" if self.monthly else "days" if self.per_day == 1 else "hours"
+
 
 def place_steps(stamps: Stamps, stamp: str) -> Steps:
     calendar = stamps.calendar
@@ -45,7 +49,8 @@ def place_steps(stamps: Stamps, stamp: str) -> Steps:
         raise ValueError(
             f"The time {calendar.text(seconds[gaps.argmin()])} is repeated, as happens when files "
             "overlap. Leave out the overlap, or keep the first of each with "
-            "flow.drop_duplicates('time')."
+            "flow.drop_duplicates('time'). If the repeats are of different stations, give those a "
+            "dimension of their own instead, with unstack() or xarray.concat()."
         )
     if seconds[-1] - seconds[0] > MOST_YEARS * 366 * DAY:
         raise ValueError(
@@ -56,7 +61,8 @@ def place_steps(stamps: Stamps, stamp: str) -> Steps:
     typical = np.quantile(gaps, 0.25, method="lower")
     if typical < 0.75 * DAY:
         return _sub_daily(stamps, seconds, instants, order, typical, stamp)
-    if np.ptp(seconds % DAY):
+    # Stamps that scatter about midnight are meant for it; those that all keep to 23:59 are not.
+    if (seconds % DAY <= JITTER).mean() > 0.1:
         seconds = seconds + JITTER
     if typical < 1.5 * DAY:
         steps = Steps(order, (seconds - DAY // 2 * (stamp == "end")) // DAY)

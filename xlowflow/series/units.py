@@ -64,9 +64,17 @@ def for_results(units: str | None) -> str | None:
     return units if plain else canonical(units)
 
 
-def is_rate(units: str | None) -> bool:
-    parsed = parse(units)
-    return bool(parsed and parsed[1])
+def amount_per_month(units: str | None) -> str | None:
+    match = re.fullmatch(r"(.+?)\s*((/|per)\s*mon(th)?|mon(th)?\^?-1)", units or "")
+    return match[1] if match else None
+
+
+def are_amounts(attrs: Mapping[Any, Any], time: object) -> bool:
+    """Whether each value is the sum over its step, and not a rate."""
+    summed = rf"\b(time|{re.escape(str(time))}):\s*(\w+:\s*)*sum\b"
+    parsed = parse(units_of(attrs))
+    is_rate = bool(parsed and parsed[1])
+    return bool(re.search(summed, str(attrs.get("cell_methods", "")))) and not is_rate
 
 
 def deficit_units(units: str | None) -> tuple[str, float]:

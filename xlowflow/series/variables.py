@@ -7,13 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.series import units
-from xlowflow.series.calendars import DAY
+from xlowflow.series.bounds import bounds_name, placed_by_bounds
 from xlowflow.series.stamps import (
-    Stamps,
-    as_dates,
-    decode_numbers,
-    holds_times,
-    read_stamps,
     time_candidates,
 )
 
@@ -30,12 +25,12 @@ FLOW_NAME = re.compile(
     re.IGNORECASE,
 )
 FLOW_WORDS = re.compile(r"discharge|stream ?flow|river flow|runoff", re.IGNORECASE)
-PLACE_NAME = re.compile(
-    r"(nav_|station_)?(lat(itude)?|lon(gitude)?)|(station|gauge|site|basin)_?(id|name|no)s?",
-    re.IGNORECASE,
+OTHER_QUANTITY = re.compile(
+    r"temperature|humidity|precipitation|rainfall|pressure|wind|evapo|height"
 )
-#: Set on a time coordinate whose bounds have placed it, so that stamp= cannot shift it again.
-PLACED = "lowflow_stamp"
+OTHER_UNITS = ("k", "degc", "kg kg-1", "kg kg**-1", "kg/kg", "g/kg", "pa", "hpa", "w m-2")
+POSITION_NAME = re.compile(r"(nav_|station_)?(lat(itude)?|lon(gitude)?)", re.IGNORECASE)
+ID_NAME = re.compile(r"(station|gauge|site|basin|reach)_?(id|name|no|code)s?|comid", re.IGNORECASE)
 
 
 def pick_variable(data: xr.Dataset, variable: Hashable | None) -> Hashable:
@@ -49,7 +44,7 @@ def pick_variable(data: xr.Dataset, variable: Hashable | None) -> Hashable:
     numeric = [
         n
         for n, v in data.data_vars.items()
-        if v.ndim and v.dtype.kind in "iufO" and n not in bounds
+        if v.ndim and v.dtype.kind in "iufO" and n not in bounds and not _is_other_quantity(v)
     ]
     times = {data[name].dims[0] for name in time_candidates(data)}
     series = [name for name in numeric if times & set(data[name].dims)] or numeric
@@ -58,9 +53,12 @@ def pick_variable(data: xr.Dataset, variable: Hashable | None) -> Hashable:
         parsed = units.parse(units.units_of(data[name].attrs))
         return bool(parsed and parsed[0] in units.VOLUMES and parsed[1])
 
+    named = [name for name in series if FLOW_NAME.fullmatch(str(name))]
+    if named and all(units.units_of(data[n].attrs) and not is_discharge(n) for n in named):
+        named += filter(is_discharge, series)  # runoff beside a discharge: either may be meant
     for test in (
         lambda name: data[name].attrs.get("standard_name") in STANDARD_NAMES,
-        lambda name: FLOW_NAME.fullmatch(str(name)),
+        lambda name: name in named,
         is_discharge,
         lambda name: FLOW_WORDS.search(str(data[name].attrs.get("long_name", ""))),
         lambda name: len(series) == 1,
@@ -77,10 +75,20 @@ def pick_variable(data: xr.Dataset, variable: Hashable | None) -> Hashable:
     raise ValueError(f"{problem}. Name one with variable= (--variable), or select it: ds['name'].")
 
 
+def _is_other_quantity(variable: xr.DataArray) -> bool:
+    unit = (units.units_of(variable.attrs) or "").lower()
+    standard_name = str(variable.attrs.get("standard_name", ""))
+    return unit in OTHER_UNITS or bool(OTHER_QUANTITY.search(standard_name))
+
+
+def is_station_id(name: Hashable, variable: xr.DataArray) -> bool:
+    return bool(ID_NAME.fullmatch(str(name))) or "cf_role" in variable.attrs
+
+
 def _is_label(name: Hashable, variable: xr.DataArray) -> bool:
     return (
-        bool(PLACE_NAME.fullmatch(str(name)))
-        or "cf_role" in variable.attrs
+        is_station_id(name, variable)
+        or bool(POSITION_NAME.fullmatch(str(name)))
         or variable.attrs.get("standard_name") in ("latitude", "longitude")
     )
 
@@ -118,33 +126,7 @@ def select_flow(data: xr.Dataset, variable: Hashable | None = None) -> xr.DataAr
         ):
             flow = flow.assign_coords({label: _as_text(coordinate.variable)})
     for time in time_candidates(flow):
-        bounds = flow[time].attrs.get("bounds", flow[time].encoding.get("bounds"))
+        bounds = bounds_name(flow[time])
         if bounds in data.variables and data[bounds].shape == (flow[time].size, 2):
-            flow = flow.assign_coords({time: _placed_by_bounds(flow[time], data[bounds])})
+            flow = placed_by_bounds(flow, time, data[bounds])
     return flow
-
-
-def fits_numpy_dates(stamps: Stamps) -> bool:
-    return (
-        stamps.calendar.dates(
-            stamps.seconds[[stamps.seconds.argmin(), stamps.seconds.argmax()]] // DAY
-        ).dtype.kind
-        == "M"
-    )
-
-
-def _placed_by_bounds(time: xr.DataArray, bounds: xr.DataArray) -> xr.Variable:
-    flat = xr.DataArray(bounds.values.ravel(), dims="bound", name=bounds.name)
-    if holds_times(flat):
-        stamps = read_stamps(flat)
-    else:  # undecoded bounds inherit from their axis
-        attrs = {**time.encoding, **time.attrs, **bounds.attrs}
-        stamps = decode_numbers(flat.values, attrs["units"], attrs.get("calendar", "standard"))
-    start, stop = np.sort(stamps.seconds.reshape(-1, 2), axis=1).T
-    if (start == stop).any():  # such bounds say nothing
-        return time.variable
-    # A day that starts in the evening belongs to the date that holds most of it.
-    late = (stop - start >= DAY - 3600) & (start % DAY > DAY // 2)
-    seconds = np.where(late, (start // DAY + 1) * DAY, start)
-    placed = Stamps(seconds, stamps.calendar, seconds)
-    return xr.Variable(time.dims, as_dates(placed, fits_numpy_dates(placed)), {PLACED: "start"})

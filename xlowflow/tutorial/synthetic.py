@@ -9,11 +9,10 @@ from scipy.signal import lfilter
 
 from xlowflow.kernels.arrays import Array
 from xlowflow.series import checks
-from xlowflow.series.calendars import Calendar, month_number
+from xlowflow.series.calendars import CALENDARS, Calendar, month_number
 from xlowflow.series.chunks import BLOCK_BYTES
 from xlowflow.series.results import described
 
-CALENDARS = ("standard", "proleptic_gregorian", "noleap", "all_leap", "360_day", "julian")
 SPECIFIC_RUNOFF = 0.4  # m3/s from each cell
 WEATHER_PATTERNS = 4
 

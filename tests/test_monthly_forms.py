@@ -1,0 +1,53 @@
+"""Monthly flows stay in their month, however they are stamped."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tests.support import close, river, series
+from xlowflow import LowflowWarning
+
+EDGES = pd.date_range("2001-01-01", periods=37, freq="MS")
+# The lowest months lie on either side of a new year, where a shift of one month shows.
+FLOW = series(np.r_[[5.0] * 11, 1, 2, [5] * 23], freq="MS", units="mm d-1")
+EXPECTED = [1, 2, 5]
+
+
+def with_bounds(stamps, edges):
+    flow = FLOW.assign_coords(time=("time", stamps, {"bounds": "edges"}))
+    return flow.to_dataset().assign(edges=(("time", "side"), np.c_[edges[:-1], edges[1:]]))
+
+
+def test_bounds_place_the_months():
+    longer = EDGES.insert(0, pd.Timestamp("2000-12-01"))
+    halfway = longer[:-1] + (longer[1:] - longer[:-1]) / 2
+    for stamps, edges in (EDGES[1:], EDGES), (halfway[1:], EDGES), (EDGES[:-1], halfway):
+        close(with_bounds(stamps, edges).lowflow.minima("1M"), EXPECTED)
+
+
+def test_bounds_out_of_reach_are_warned_of_where_they_matter():
+    flow = with_bounds(EDGES[1:], EDGES).flow
+    with pytest.warns(LowflowWarning, match="on the Dataset.*stamp='end'"):
+        flow.lowflow.minima("1M")
+    close(flow.lowflow.minima("1M", stamp="end"), EXPECTED)
+    close(with_bounds(EDGES[:-1] + pd.Timedelta("15D"), EDGES).flow.lowflow.minima("1M"), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "attrs", [{"units": "mm/month"}, {"units": "mm month-1", "cell_methods": "time: sum"}]
+)
+def test_amounts_per_month_make_no_false_february_low(attrs):
+    found = (FLOW * FLOW.time.dt.days_in_month).assign_attrs(attrs).lowflow.minima("1M")
+    close(found, EXPECTED)
+    assert found.units == "mm d-1"
+
+
+def test_the_stamp_counts_again_after_resampling():
+    daily = series(river(1095, 1)).lowflow.daily()
+    closing = daily.resample(time="MS", label="right").mean()
+    closing.time.attrs = daily.time.attrs
+    expected = daily.resample(time="MS").mean().groupby("time.year").min()
+    xr.testing.assert_allclose(
+        closing.lowflow.minima("1M", stamp="end").drop_vars("duration"), expected
+    )
