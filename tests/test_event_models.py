@@ -186,3 +186,14 @@ def test_resampling_whole_years_covers_the_true_level():
     ).lowflow.interval(10, n_resamples=300)
     truth = 10 + 0.8 * np.log(-np.log(0.9) / 2.5)  # eq. 20
     close(((limits.lower <= truth) & (truth <= limits.upper)).mean(), 0.9, 0, 0.08)
+
+
+def test_a_missing_day_hides_no_trough():
+    flow = series(river(20 * 365, 1)[:, 0], calendar="noleap")
+    gappy = flow.where(flow.time.dt.dayofyear != 183)
+    filled = gappy.copy(data=gappy.to_pandas().reset_index(drop=True).interpolate().to_numpy())
+    found, expected = (q.lowflow.fit_troughs(8, duration=30) for q in (gappy, filled))
+    close(found["sample"], expected["sample"])
+    # As for the minima, the first and last year lack over 75 of their 180-day means.
+    accepted = flow.lowflow.fit_troughs(12, duration=180).accepted
+    assert accepted.values.tolist() == [False, *[True] * 18, False]

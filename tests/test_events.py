@@ -230,3 +230,10 @@ def test_joined_members_keep_their_own_dates():
     ]
     table = xr.concat(members, "member").lowflow.to_table()
     assert [date.strftime("%Y-%m-%d") for date in table["start"]] == ["2001-03-02"] * 2
+
+
+def test_a_sequent_peak_counts_in_the_year_of_its_days():
+    values = np.full(730, 20.0)
+    values[334:354], values[354:369], values[369] = 5, 12, 1
+    yearly = series(values).lowflow.events(10, pooling="spa").lowflow.annual()
+    close([yearly.total_deficit, yearly.total_duration], [[100, 0], [20, 0]])

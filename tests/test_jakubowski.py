@@ -83,6 +83,7 @@ def test_simulated_events_give_back_their_parameters_and_correlation(p, k):
         deficit=drawn.deficit, duration=drawn.duration, event_year=0 * drawn.deficit + 2005
     )
     model = events.lowflow.fit_bivariate((4, 23))
+    assert not has(model.lowflow.joint_exceedance(9, 50).status, Status.MARGIN_MISFIT)
     close(
         [model[name] for name in PARAMETERS],
         list((PARAMETERS | {"p": p, "k": k}).values()),
@@ -115,6 +116,10 @@ def test_the_ngaruroro():
         0,
         5e-4,
     )
+    table = events.lowflow.to_table()
+    close(model.rate_duration, ((table["duration"] > 23) & table["accepted"]).sum() / model.n)
+    answer = model.lowflow.return_level(2, quantity="duration", with_status=True)
+    assert (model.status, answer.status) == (Status.OK, Status.MARGIN_MISFIT)
     searched = events.lowflow.fit_bivariate()
     close([searched.correlation, searched.shift_duration], [0.948, 19], 0, 5e-4)
     assert -0.5 < searched.kappa_deficit < 0

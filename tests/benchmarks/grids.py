@@ -10,6 +10,7 @@ from tests.benchmarks.tools import (
     one_file,
     seconds,
     show,
+    side_by_side,
     target,
     yearly_files,
 )
@@ -19,8 +20,8 @@ def opened(path):
     return xr.open_dataset(path, chunks={"time": 365})["dis"]
 
 
-def design_seconds(path, duration=7):
-    return seconds(lambda: opened(path).lowflow.design_flow(duration).compute(), 7)
+def design(path, duration=7, opener=opened):
+    return lambda: opener(path).lowflow.design_flow(duration).compute()
 
 
 def main_case(folder):
@@ -37,8 +38,13 @@ def main_case(folder):
     def with_xarray():
         opened(path).rolling(time=7, center=True).mean().resample(time="YS").min().compute()
 
-    read = seconds(lambda: opened(path).max("time", skipna=False).compute(), 7)
-    ours, theirs = design_seconds(path), seconds(with_xclim, 2)
+    def reading():
+        opened(path).max("time", skipna=False).compute()
+
+    read, ours, theirs = np.min(
+        [[*side_by_side([reading, design(path)], 5), seconds(with_xclim, 1)] for _ in range(3)],
+        axis=0,
+    )
     show("just reading 100 x 100 cells x 40 years", read)
     show("xlowflow, to the 7Q10", ours)
     show("xclim frequency_analysis", theirs)
@@ -52,8 +58,11 @@ def main_case(folder):
 
 def compressed(folder):
     pattern = yearly_files(folder, "zlib", (100, 100), zlib=True)
-    read = seconds(lambda: xlowflow.open_flow(pattern).max("time", skipna=False).compute(), 3)
-    ours = seconds(lambda: xlowflow.open_flow(pattern).lowflow.design_flow().compute(), 3)
+
+    def reading():
+        xlowflow.open_flow(pattern).max("time", skipna=False).compute()
+
+    read, ours = side_by_side([reading, design(pattern, opener=xlowflow.open_flow)], 3)
     show("just reading 40 compressed files", read)
     target("to the 7Q10 / reading", ours / read, at_most=1.2)
 
@@ -70,19 +79,19 @@ def _with_gaps(flow):
 
 def shapes(folder):
     path = one_file(folder, "case")
-    base = design_seconds(path)
-    show("one duration, complete grid", base)
-    seven = design_seconds(path, [1, 7, 30, 60, 90, 180, 365])
-    target("seven durations / one", seven / base, at_most=4)
-    target(
-        "70% sea / full",
-        design_seconds(one_file(folder, "sea", alter=mostly_sea)) / base,
-        at_most=1,
-    )
-    gaps = design_seconds(one_file(folder, "gaps", alter=_with_gaps))
-    target("gaps in 5% of cell-years / complete", gaps / base, at_most=2)
     turned = one_file(folder, "turned", alter=lambda flow: flow.transpose("y", "x", "time"))
-    station_first = seconds(lambda: xlowflow.open_flow(turned).lowflow.design_flow().compute())
+    works = [
+        design(path),
+        design(path, [1, 7, 30, 60, 90, 180, 365]),
+        design(one_file(folder, "sea", alter=mostly_sea)),
+        design(one_file(folder, "gaps", alter=_with_gaps)),
+        design(turned, opener=xlowflow.open_flow),
+    ]
+    base, seven, sea, gaps, station_first = side_by_side(works, 10)
+    show("one duration, complete grid", base)
+    target("seven durations / one", seven / base, at_most=4)
+    target("70% sea / full", sea / base, at_most=1)
+    target("gaps in 5% of cell-years / complete", gaps / base, at_most=2)
     show("station first, through open_flow / time first", station_first / base, "x")
 
 

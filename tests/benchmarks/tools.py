@@ -11,14 +11,19 @@ from scipy.signal import lfilter
 PEAK = "print([l.split()[1] for l in open('/proc/self/status') if l.startswith('VmHWM')][0])"
 
 
+def side_by_side(works, repeats):
+    """The best seconds of each. They take turns, so that a slow spell of the machine hits all."""
+    times = np.empty((repeats, len(works)))
+    for repeat, index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        works[index]()
+        times[repeat, index] = time.perf_counter() - start
+    return times.min(axis=0)
+
+
 def seconds(work, repeats=5):
     """The best of several runs, after which the files are in the page cache."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return side_by_side([work], repeats)[0]
 
 
 def in_new_process(code):

@@ -12,6 +12,7 @@ from xlowflow.kernels import change as kernels
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.families import Family
+from xlowflow.kernels.fitting import with_exact_zeros
 from xlowflow.models import answers, stored
 from xlowflow.models.annual import Distributions, fit
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
@@ -153,6 +154,7 @@ def _change(
         reference, future = (sample.compress(inside[i], axis=1) for i in (0, index))
         return kernels.change(family, reference, future, periods, **settings)
 
+    sample = with_exact_zeros(sample, settings["options"])
     return arrays.by_group(period, against, sample=sample, periods=periods)
 
 

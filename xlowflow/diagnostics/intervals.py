@@ -42,7 +42,7 @@ def interval(
 
     ===========  ==============================================================================
     pivotal      quantiles over the parameters that turn simulated draws into the observed
-                 L-moments; the default for annual fits, since it covers as stated
+                 L-moments; the default for annual fits, since it covers best
     parametric   percentiles of refits to samples from the fitted distribution
     bootstrap    percentiles of refits to years drawn with replacement; for event models too
     jackknife    estimate +- t x the leave-one-out standard error

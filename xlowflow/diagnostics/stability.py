@@ -221,7 +221,7 @@ class _Work:
             else ladder.flows[None]
         )
         fits = stability.fit_at_thresholds(
-            self.family, pooled_series(flow, self.sweep.events, 1, season), thresholds, self.sweep
+            self.family, pooled_series(flow, self.sweep.events, season), thresholds, self.sweep
         )
         fits["unstable"] = stability.verdicts(
             fits, np.arange(len(ladder.percent)), ladder.neighbours

@@ -8,7 +8,7 @@ import numpy as np
 from xlowflow.kernels.arrays import Array, Fields, by_group
 from xlowflow.kernels.compound import curve_of
 from xlowflow.kernels.families import FAMILIES, Family
-from xlowflow.kernels.status import Status, flag
+from xlowflow.kernels.status import Status, flag, has
 
 #: What an answer adds to its model's status.
 ANSWER_FLAGS = Status.DRY | Status.CLIPPED | Status.EXTRAPOLATED
@@ -32,6 +32,9 @@ def level_with_status(
     family: Family, period: Array, fields: Fields, upper: bool, clip: bool
 ) -> tuple[Array, Array]:
     level, flags = curve_of(family, fields).level(period, upper)
+    # A censored family's mass below zero is the fit's doing, at a river that never ran dry.
+    never_dry = (fields["p_cut"] > 0) & ~has(fields["status"], Status.HAS_DRY_YEARS)
+    flags = np.where(never_dry[:, None] & has(flags, Status.DRY), int(Status.CLIPPED), flags)
     if clip:
         flags, level = flags | flag(level < 0, Status.CLIPPED), np.maximum(level, 0)
     # Zaidman et al. (2002) advise T / 2 years of record for a T-year level.

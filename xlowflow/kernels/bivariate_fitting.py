@@ -207,10 +207,11 @@ def fit_bivariate(
         )
     else:
         fit = _searched(deficit, duration, min_events)
-    inside = (deficit > fit["shift_deficit"][:, None]) | (duration > fit["shift_duration"][:, None])
-    rate = arrays.mean(yearly_counts(np.where(inside, index, -1), accepted)) + 0 * fit["p"]
+    large, long = deficit > fit["shift_deficit"][:, None], duration > fit["shift_duration"][:, None]
+    for name, inside in ("rate", large | long), ("rate_deficit", large), ("rate_duration", long):
+        fit[name] = arrays.mean(yearly_counts(np.where(inside, index, -1), accepted)) + 0 * fit["p"]
     own = np.where(
         n >= min_years, fit["status"] | record_status(n, min_years), int(Status.TOO_FEW_YEARS)
     )
     blank = has(status, Status.NO_DATA | Status.TOO_MANY_EVENTS)
-    return fit | {"rate": rate, "n": n, "status": status | np.where(blank, 0, own)}
+    return fit | {"n": n, "status": status | np.where(blank, 0, own)}

@@ -34,9 +34,8 @@ def in_season(flow: Array, season: Array) -> Array:
     return flow if season.all() else np.where(season, flow, np.nan)
 
 
-def pooled_series(flow: Array, rule: EventRule, duration: int, season: Array) -> Array:
-    """The series whose spells are sought: D-day means, smoothed as lfstat does, in season."""
-    flow = moving_mean(flow, duration, duration // 2)
+def pooled_series(flow: Array, rule: EventRule, season: Array) -> Array:
+    """The series whose spells are sought: smoothed as lfstat does, and in season."""
     if rule.pooling == "ma":
         flow = moving_mean(flow, rule.ma_window, (rule.ma_window - 1) // 2)
     return in_season(flow, season)
@@ -59,6 +58,25 @@ def judge_years(flow: Array, years: list[gaps.Year], missing: str | int) -> Arra
     return status
 
 
+def window_means(
+    flow: Array, duration: int, years: list[gaps.Year], missing: str | int
+) -> tuple[Array, Array]:
+    """Centred means, and the years that lack too many, by the rules of the annual minima.
+
+    One missing day would otherwise hide `duration` days, and with them a trough.
+    """
+    if missing == "ceh":
+        gaps.fill_short_gaps(flow := flow.copy())
+    means = moving_mean(flow, duration, duration // 2)
+    lacking = [
+        gaps.lacks_windows(
+            arrays.count(means[:, max(start, 0) : max(stop, 0)]), stop - start, missing, share
+        )
+        for start, stop, share in years
+    ]
+    return means, np.stack(lacking, axis=1)
+
+
 def event_table(
     flow: Array,
     threshold: Array,
@@ -71,7 +89,11 @@ def event_table(
     """For clean rows, and thresholds over (cell, 1) or (cell, day). Deficits are in flow x day."""
     if np.isnan(threshold).any():
         flow = np.where(np.isnan(threshold), np.nan, flow)
-    series = pooled_series(flow, rule, duration, years.in_season)
+    year_status = judge_years(flow, years.years, missing)
+    if duration > 1:
+        flow, lacking = window_means(flow, duration, years.years, missing)
+        year_status |= flag(lacking & (year_status == 0), Status.INCOMPLETE_WINDOWS)
+    series = pooled_series(flow, rule, years.in_season)
     events = spells.find_events(series, threshold, rule)
     events["year"] = years.index[events["lowest"]]
     events["event_year"] = events["year"] + years.first_label
@@ -82,9 +104,7 @@ def event_table(
     table = {
         name: spells.padded(kept, name, cells, max_events, dtype) for name, dtype in TABLE.items()
     }
-    year_status = judge_years(flow, years.years, missing) | flag(
-        too_many[:, None], Status.TOO_MANY_EVENTS
-    )
+    year_status |= flag(too_many[:, None], Status.TOO_MANY_EVENTS)
     accepted = year_status == 0
     totals, within = _split_by_year(series, threshold, events, years, rule)
     observed = ~np.isnan(arrays.lowest(series))
@@ -126,11 +146,11 @@ def _split_by_year(
     day = np.repeat(split["start"], lengths) + arrays.ranks_within(lengths)
     short = spells.shortfall(flow[row, day], np.broadcast_to(threshold, flow.shape)[row, day])
     counts, year = (short >= 0) | rule.spans_gaps, years.index[day]
+    own = years.index[whole["start"]]  # the sequent peak's lowest flow may come after its days
     totals = {
-        "total_deficit": summed(whole["row"], whole["year"], whole["deficit"])
+        "total_deficit": summed(whole["row"], own, whole["deficit"])
         + summed(row, year, short * counts),
-        "total_duration": summed(whole["row"], whole["year"], whole["duration"])
-        + summed(row, year, counts),
+        "total_duration": summed(whole["row"], own, whole["duration"]) + summed(row, year, counts),
     }
     foreign = summed(row, year, year != np.repeat(split["year"], lengths))
     return totals, foreign >= [year.stop - year.start for year in years.years]

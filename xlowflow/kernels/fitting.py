@@ -16,6 +16,8 @@ from xlowflow.kernels.status import Status, flag, has, record_status
 
 # Models write 1e-10 for a dry river, which would wreck a fit of logs.
 DRY_SHARE_OF_LARGEST = 1e-6
+# 0.3 in a float32 file, or as a mean of seven, is not the float 0.3, but is meant to equal it.
+TIE = 1e-6
 CONSTANT_WITHIN = 1e-12
 FEWEST_VALUES = 3
 
@@ -28,11 +30,17 @@ def as_sample(x: Array) -> Array:
 def is_dry(x: Array, zero_threshold: float | None) -> Array:
     if zero_threshold is None:
         return x <= DRY_SHARE_OF_LARGEST * np.maximum(arrays.highest(x), 0)[..., None]
-    return x <= zero_threshold
+    return x <= zero_threshold * (1 + TIE)
 
 
 def dry_values(x: Array, options: FitOptions) -> Array:
     return is_dry(x, options.zero_threshold) | (x < options.cut)
+
+
+def with_exact_zeros(sample: Array, options: FitOptions) -> Array:
+    """For a sample that is fitted in parts, whose dry years are those of the whole."""
+    sample = as_sample(sample)
+    return np.where(dry_values(sample, options), np.minimum(sample, 0), sample)
 
 
 def split_zeros(x: Array, options: FitOptions) -> tuple[Array, Array]:

@@ -31,6 +31,11 @@ def too_many_missing(n_missing: Array | int, missing: str | int, share: float) -
     return np.greater(n_missing, 0 if missing == "strict" else missing)
 
 
+def lacks_windows(complete: Array | int, belonging: int, missing: str | int, share: float) -> Array:
+    limit = MOST_INCOMPLETE_WINDOWS * share if missing == "ceh" else np.inf
+    return np.equal(complete, 0) | (belonging - complete > limit)
+
+
 def judge_year(flow: Array, missing: str | int, share: float) -> tuple[Array, Array]:
     """Status and number of missing days, for rows that each hold one year."""
     n_missing = np.count_nonzero(np.isnan(flow), axis=1)

@@ -9,7 +9,7 @@ from xlowflow.kernels import arrays, moments, resampling
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.curve import Curve
 from xlowflow.kernels.families import Family
-from xlowflow.kernels.fitting import as_sample, fit_sample, split_zeros
+from xlowflow.kernels.fitting import as_sample, fit_sample, split_zeros, with_exact_zeros
 from xlowflow.kernels.options import FitOptions
 from xlowflow.kernels.uniforms import Draws
 
@@ -90,9 +90,10 @@ def goodness(family: Family, options: FitOptions, draws: Draws | None, **fit: Ar
 
 def _split_sample(family: Family, fit: Fields, options: FitOptions) -> Fields:
     """Fit the earlier half, and count the later years beyond its 5-year level."""
-    (sample,) = arrays.compact(as_sample(fit["sample"]))
-    n_first = (fit["n"] + 1) // 2
-    is_first, n_second = np.arange(sample.shape[1]) < n_first[:, None], fit["n"] - n_first
+    (sample,) = arrays.compact(with_exact_zeros(fit["sample"], options))
+    years = arrays.count(sample)
+    n_first = (years + 1) // 2
+    is_first, n_second = np.arange(sample.shape[1]) < n_first[:, None], years - n_first
     half = fit_sample(
         np.where(is_first, sample, np.nan), family, replace(options, min_years=FEWEST_IN_HALF)
     )

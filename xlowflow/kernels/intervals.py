@@ -77,6 +77,9 @@ def interval(
             limits = _jackknife_limits(
                 np.moveaxis(values, 1, -1), centre, fit["n"][:, None], rule.level
             )
+            # Among dry years nothing moves when one is left out, though their share is uncertain.
+            mixed = (fit["p_zero"] > 0) & (fit["p_zero"] < 1)
+            limits[:, mixed[:, None] & (limits[0] == limits[1])] = np.nan
         else:
             limits = percentile_limits(values, rule.level)
     if "sample" in fit:  # years that were sliced off after the fit would give another's limits

@@ -55,8 +55,7 @@ class MinimaRule:
         return range(covered.start - margin, covered.stop + margin)
 
     def lacks_windows(self, complete: Array | int, belonging: int, share: float) -> Array:
-        limit = gaps.MOST_INCOMPLETE_WINDOWS * share if self.missing == "ceh" else np.inf
-        return np.equal(complete, 0) | (belonging - complete > limit)
+        return gaps.lacks_windows(complete, belonging, self.missing, share)
 
 
 def overlap(a: range, b: range) -> range:

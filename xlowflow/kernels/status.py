@@ -49,6 +49,7 @@ class Status(IntFlag):
     BEYOND_THRESHOLD = 1 << 27
     DRY_REFERENCE = 1 << 28
     TOO_FEW_MEMBERS = 1 << 29
+    MARGIN_MISFIT = 1 << 30
 
     def describe(self) -> str:
         """The flags in words."""
@@ -86,6 +87,7 @@ MEANINGS = {
     Status.BEYOND_THRESHOLD: "the answer lies beyond the model's threshold",
     Status.DRY_REFERENCE: "the reference level is 0, so relative change is undefined",
     Status.TOO_FEW_MEMBERS: "too few ensemble members have a value",
+    Status.MARGIN_MISFIT: "the joint model misstates how often a shift is exceeded",
 }
 
 YEAR_REJECTED = (

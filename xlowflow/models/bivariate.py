@@ -21,6 +21,7 @@ from xlowflow.series.checks import Numbers
 from xlowflow.series.kinds import read_result
 from xlowflow.series.results import Attrs, described, finish, settings
 
+RATE_TOLERANCE = 0.2
 PARAMETERS = (
     *(f"{name}_{q}" for q in QUANTITIES for name in ("shift", "scale", "kappa")),
     "p",
@@ -58,8 +59,9 @@ def fit_bivariate(
     -------
     Dataset
         For each margin ``shift_*``, ``scale_*``, ``kappa_*``, ``alpha_*``, ``kolmogorov_*``,
-        ``chi_square_p_*`` and ``n_*``; ``p`` and ``k``; the paper's ``correlation`` and the true
-        ``conditional_correlation``; three ``mass_*``; the yearly ``rate``; ``n``; ``status``.
+        ``chi_square_p_*``, ``n_*`` and the counted yearly ``rate_*``; ``p`` and ``k``; the paper's
+        ``correlation`` and the true ``conditional_correlation``; three ``mass_*``; the yearly
+        ``rate`` of events above either shift; ``n``; ``status``.
 
     Examples
     --------
@@ -124,6 +126,7 @@ def _outputs(events: xr.Dataset) -> dict[str, Out]:
             f"chi_square_p_{q}": described(
                 f"approximate chi-square p-value of the {q}'s excesses", "1"
             ),
+            f"rate_{q}": described(f"counted yearly number of events above the {q}'s shift", "1"),
             f"n_{q}": described(f"number of events above the {q}'s shift", "1"),
         }
     names = {
@@ -140,12 +143,22 @@ def _outputs(events: xr.Dataset) -> dict[str, Out]:
     return {name: Out(own) for name, own in attrs.items()} | record_outputs()
 
 
+def _implied_rate(model: xr.Dataset, quantity: str) -> xr.Variable:
+    share = model["mass_both"].variable + model[f"mass_{quantity}"].variable
+    return model["rate"].variable * share
+
+
+def _with_misfit(model: xr.Dataset, quantity: str) -> xr.Dataset:
+    """Eq. 9 ties the share of events above each shift to the margins, whatever was counted."""
+    counted = model[f"rate_{quantity}"].variable
+    misfit = abs(_implied_rate(model, quantity) - counted) > RATE_TOLERANCE * counted
+    return model.assign(status=model["status"].variable | misfit * np.int32(Status.MARGIN_MISFIT))
+
+
 def margin(model: xr.Dataset, quantity: str | None) -> xr.Dataset:
     """One margin (eq. 11) as a model of the annual maximum, with Poisson counts."""
     quantity = checks.choice("quantity", quantity or "deficit", QUANTITIES)
-    rate = model["rate"].variable * (
-        model["mass_both"].variable + model[f"mass_{quantity}"].variable
-    )
+    model, rate = _with_misfit(model, quantity), _implied_rate(model, quantity)
     own = {
         new: model[f"{old}_{quantity}"].variable
         for new, old in (("threshold", "shift"), ("scale", "scale"), ("shape", "kappa"))
@@ -194,6 +207,7 @@ def joint_exceedance(model: xr.Dataset, deficit: Numbers, duration: Numbers) -> 
     model = read_result(model, "joint_exceedance()", ["bivariate"])
     inputs = {}
     for name, value in ("deficit", deficit), ("duration", duration):
+        model = _with_misfit(model, name)
         if isinstance(value, xr.DataArray):
             units.require_same(f"The {name}", value.attrs, model[name].attrs)
             checks.same_cells(f"The {name}", value, model[name])

@@ -58,7 +58,8 @@ def fit_troughs(
     threshold : str, float, list or DataArray
         As for `events`, but constant in time. A percentile is that of the daily flows.
     duration : int or list
-        The days of the centred moving mean whose troughs are taken.
+        The days of the centred moving mean whose troughs are taken. Means of several days are
+        formed, and short gaps filled for them, as in `minima`.
     magnitude : {"gpa", "exponential", "power"}
         The distribution of the depth under the threshold or, for power, of the trough itself.
     occurrence : {"auto", "poisson", "binomial", "negative_binomial"}
