@@ -2,13 +2,14 @@ import os
 import signal
 import sys
 
+import dask.array as da
 import pytest
 import xarray as xr
 
 import xlowflow
 from tests.support import close, quiet
 from xlowflow.cli import main
-from xlowflow.command import jobs
+from xlowflow.command import jobs, schedulers
 
 pytestmark = quiet
 GRID = xlowflow.tutorial.synthetic_grid(4, 5, years=12)
@@ -155,3 +156,18 @@ def test_stations_may_be_called_location(tmp_path):
     flow.to_netcdf(source := str(tmp_path / "in.nc"))
     assert main(["map", source, "-o", str(tmp_path / "out.nc"), "--distribution", "lp3"]) == 0
     close(xr.load_dataset(tmp_path / "out.nc").return_level, expected)
+
+
+@pytest.mark.parametrize(
+    ("gigabytes", "zlib", "workers", "expected"),
+    [
+        (6, True, 8, "processes"),
+        (6, True, 2, "threads"),
+        (6, False, 8, "threads"),
+        (1, True, 8, "threads"),
+    ],
+)
+def test_processes_are_for_much_compressed_input_on_many_cores(gigabytes, zlib, workers, expected):
+    flow = xr.DataArray(da.zeros((gigabytes, 10**9), dtype="i1"))
+    flow.encoding = {"zlib": zlib}
+    assert schedulers._automatic(flow, workers) == expected

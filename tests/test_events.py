@@ -237,3 +237,16 @@ def test_a_sequent_peak_counts_in_the_year_of_its_days():
     values[334:354], values[354:369], values[369] = 5, 12, 1
     yearly = series(values).lowflow.events(10, pooling="spa").lowflow.annual()
     close([yearly.total_deficit, yearly.total_duration], [[100, 0], [20, 0]])
+
+
+@pytest.mark.parametrize("percent", [0, 0.01, 70, 100])
+@pytest.mark.parametrize("absent", [(0, 0, 0), (9, 9, 1000), (0, 9, 999)])
+def test_one_percentile_equals_numpys(percent, absent):
+    values = river(1000, 3).round(1)
+    for station, days in enumerate(absent):
+        values[:days, station] = np.nan
+    expected = [
+        np.quantile(values[days:, station], 1 - percent / 100) if days < 1000 else np.nan
+        for station, days in enumerate(absent)
+    ]
+    close(series(values).lowflow.exceeded(percent), expected, 1e-12)

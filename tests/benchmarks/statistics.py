@@ -5,7 +5,7 @@ import xarray as xr
 from scipy import stats
 
 import xlowflow  # noqa: F401
-from tests.benchmarks.tools import flows, in_new_process, seconds, show, target
+from tests.benchmarks.tools import flows, in_new_process, seconds, show, side_by_side, target
 
 
 def fits(folder):
@@ -53,15 +53,16 @@ def fits(folder):
 
 def events(folder):
     flow = flows((50, 50))
-    quantile = seconds(lambda: np.quantile(flow.values, 0.3, axis=0), 3)
-    show("np.quantile of 2,500 cells x 40 years", quantile)
-    target(
-        "Q70 and pooled events / np.quantile", seconds(flow.lowflow.events, 3) / quantile, at_most=2
+    quantile, ours = side_by_side(
+        [lambda: np.quantile(flow.values, 0.3, axis=0), flow.lowflow.events], 5
     )
+    show("np.quantile of 2,500 cells x 40 years", quantile)
+    target("Q70 and pooled events / np.quantile", ours / quantile, at_most=2)
 
 
 def jakubowski(folder):
-    stations = flows((1, 270), 36).squeeze("y")
+    # The same 27 ten times over, since stations differ in their number of events.
+    stations = flows((1, 27), 36).squeeze("y").isel(x=np.arange(270) % 27)
     one = stations[:, 0]
     deficits = one.lowflow.events().deficit.dropna("event").values
     scipy = seconds(lambda: stats.genextreme.fit(deficits / deficits.mean()))

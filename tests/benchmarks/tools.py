@@ -5,6 +5,7 @@ import sys
 import time
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.signal import lfilter
 
@@ -51,7 +52,7 @@ def target(name, value, *, at_least=None, at_most=None, unit="x"):
 
 def one_year(year, shape):
     """Positive float32 flows with seasons, persistence and no gaps."""
-    time_axis = xr.date_range(f"{year}-01-01", f"{year}-12-31", unit="s")
+    time_axis = pd.date_range(f"{year}-01-01", f"{year}-12-31")
     rng = np.random.default_rng(year)
     noise = rng.standard_normal((*shape, len(time_axis)), dtype=np.float32)
     logs = lfilter(np.float32([0.25]), np.float32([1, -0.95]), noise)

@@ -14,16 +14,19 @@ from dask.system import CPU_COUNT
 from xlowflow.series import checks
 from xlowflow.series.files import COMPRESSIONS
 
-# Threads decompress one at a time, under netCDF4's lock. Processes do not, but take seconds to
-# start, which so much compressed input repays (docs/performance.md).
+# Threads decompress one at a time, under netCDF4's lock. Processes do not, but must start and pass
+# blocks to each other, which only many cores and much input repay (docs/performance.md).
 PROCESSES_FROM_BYTES = 2e9
+PROCESSES_FROM_WORKERS = 6
 
 MOST_WORKERS = 4096
 
 
 def _automatic(flow: xr.DataArray, workers: int) -> str:
     compressed = any(flow.encoding.get(name) for name in COMPRESSIONS)
-    worthwhile = compressed and workers > 1 and flow.nbytes > PROCESSES_FROM_BYTES
+    worthwhile = (
+        compressed and workers >= PROCESSES_FROM_WORKERS and flow.nbytes > PROCESSES_FROM_BYTES
+    )
     return "processes" if worthwhile and importlib.util.find_spec("distributed") else "threads"
 
 

@@ -86,11 +86,17 @@ def own_width(n: Array) -> Array:
 
 def quantiles(x: Array, probabilities: Any) -> Array:
     """Linearly interpolated quantiles of each row, along a new last axis."""
-    # NumPy's vectorised sort beats its partition, and moves the NaNs out of the way.
-    ordered = np.sort(x, axis=-1)
-    last = np.maximum(count(ordered) - 1, 0)[..., None]
+    n = count(x)[..., None]
+    last = np.maximum(n - 1, 0)
     position = last * np.asarray(probabilities, dtype=float)
     index = np.floor(position).astype(np.intp)
+    rank = index.max(initial=0)
+    # NumPy's partition is vectorised for one rank only; for several, its sort is faster.
+    if index.shape[-1] == 1 and ((index == rank) | (n == 0)).all() and rank < x.shape[-1] - 1:
+        ordered = np.partition(x, rank, axis=-1)
+        ordered[..., rank + 1] = lowest(ordered[..., rank + 1 :])
+    else:
+        ordered = np.sort(x, axis=-1)
     below = np.take_along_axis(ordered, index, -1).astype(float)
     above = np.take_along_axis(ordered, np.minimum(index + 1, last), -1)
     return np.where(above == below, below, below + (position - index) * (above - below))
