@@ -114,6 +114,7 @@ CASES = [
         lambda: BY_ID.lowflow.events(BY_ID.lowflow.exceeded(70)[::-1]),
         "'station_id' differs",
     ),
+    (lambda: Q.lowflow.design_flow(with_status=True).lowflow.interval(10), "take minima"),
     (lambda: Q.lowflow.exceeded(101), "at most 100"),
     (lambda: Q.lowflow.indices("Q"), "Unknown index"),
     (lambda: Q.lowflow.events("70%"), "'Q70'"),

@@ -146,6 +146,11 @@ def test_the_synthetic_basin_is_seeded_and_the_same_when_lazy():
     assert not GRID.equals(xlowflow.tutorial.synthetic_grid(4, 5, years=12, seed=1))
 
 
+def test_the_standard_is_recorded():
+    flow = xlowflow.tutorial.synthetic_grid(1, 1, years=12)
+    assert flow.lowflow.design_flow(standard="usgs").attrs["standard"] == "usgs"
+
+
 def test_stations_may_be_called_location(tmp_path):
     flow = xlowflow.tutorial.synthetic_grid(1, 3, years=12).squeeze("lat")
     expected = flow.lowflow.design_flow(distribution="lp3")

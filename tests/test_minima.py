@@ -211,3 +211,10 @@ def test_minima_as_a_percentage_of_mean_flow():
     found = flow.lowflow.minima(percent_of_mean=True)
     close(found, 100 * flow.lowflow.minima() / flow.mean("time"))
     assert found.units == "percent"
+
+
+def test_a_fit_to_the_report_keeps_the_flag_of_negative_flows():
+    values = river(4400, 2)
+    values[50, 0] = -0.01
+    model = series(values).lowflow.minima_report(negative="keep").lowflow.fit()
+    assert has(model.status, Status.NEGATIVE_FLOW).tolist() == [True, False]

@@ -20,6 +20,7 @@ from xlowflow.samples.annual import Sample, read_sample, require_years
 from xlowflow.series import checks, units
 from xlowflow.series.cells import map_cells, status_out
 from xlowflow.series.chunks import evenly_chunked
+from xlowflow.series.kinds import whole_status
 from xlowflow.series.results import bare, described, finish, refuse_clash, settings
 
 Distributions = str | Sequence[str]
@@ -45,6 +46,7 @@ def fit(
 
     With a share ``p0`` of dry years the model is ``F(x) = p0 + (1 - p0) F0(x)``, and the family
     ``F0`` is fitted to the other years (Zaidman et al. 2002, 2.5.1, whose equations are cited).
+    Called on a `minima_report`, the status also tells of negative flows and why years are lacking.
 
     Parameters
     ----------
@@ -89,6 +91,7 @@ def fit(
     >>> round(float(model["shape"]), 2)
     0.53
     """
+    year_status = sample.get("status") if isinstance(sample, xr.Dataset) else None
     sample, dim = read_sample(sample, dim, "fit()")
     options = FitOptions(
         checks.choice("method", method, ("lmoments", "ml", "moments")),
@@ -133,6 +136,8 @@ def fit(
         new=stored.matrix_axes(parameters) if likelihood else None,
     )
     model = with_sample(model, sample)
+    if year_status is not None and dim == "year" and year_status.dims == sample.dims:
+        model = _with_year_status(model, whole_status(year_status))
     if covariate is not None:
         model["covariate_values"] = xr.Variable(values.dims, values.data, described("covariate"))
     names = " ".join(family.name for family in families)
@@ -150,7 +155,7 @@ def with_sample(model: xr.Dataset, sample: xr.DataArray) -> xr.Dataset:
     ).assign_coords(labels)
 
 
-def with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:
+def _with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:
     """Add what the minima knew and the fit cannot: negative flows, and why years are lacking."""
     inputs = {"status": model["status"], "years": year_status}
     merged = map_cells(_merge_status, inputs, {"status": status_out()}, core=["year"], batch=2**16)

@@ -155,7 +155,8 @@ def fit_events(
     Returns
     -------
     Dataset
-        A model as that of `fit_troughs`, in which ``threshold`` is the shift.
+        A model as that of `fit_troughs`, in which ``threshold`` is the shift. The events' own
+        threshold, if constant in time, is ``event_threshold``.
 
     Examples
     --------
@@ -233,6 +234,8 @@ def rule_of(attrs: Attrs, years: xr.DataArray) -> CompoundRule:
 
 def kept_events(events: xr.Dataset, **names: str) -> dict[str, xr.Variable]:
     """Copies of event variables for a model to hold, under new names."""
+    if not set(CYCLES) & set(events["threshold"].dims):
+        names["event_threshold"] = "threshold"
     return {
         new: xr.Variable(
             events[old].dims,

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from xlowflow.kernels.curve import PARAMETERS
-from xlowflow.models.annual import fit, with_year_status
+from xlowflow.models.annual import fit
 from xlowflow.models.answers import return_level
 from xlowflow.samples.minima import Durations, annual_minima
 from xlowflow.series import checks
@@ -63,8 +63,8 @@ def design_model(
     record = replace(record, flow=record.flow.rename(taken))
     own = {name: chosen.pop(name) for name in MINIMA_OPTIONS if name in chosen}
     report = annual_minima(record, ["minimum", "status"], duration, **own)
-    sample = report["minimum"].assign_attrs(standard=standard)
-    return with_year_status(fit(sample, **chosen), report["status"])
+    report["minimum"].attrs["standard"] = standard
+    return fit(report, **chosen)
 
 
 def design_flow(

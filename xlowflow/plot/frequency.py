@@ -150,6 +150,9 @@ def frequency(
             seen.add(duration)
     if reasons:
         style.say(ax, "; ".join(sorted(reasons)).capitalize())
+    top = 1.5 * max((v for c in with_points for v in annual_values(c) if np.isfinite(v)), default=0)
+    if not stored.is_upper(first) and 0 < top < ax.get_ylim()[1]:  # wet years' band hides the rest
+        ax.set_ylim(max(ax.get_ylim()[0], -0.03 * top), top)
     _period_axis(ax, weibull, periods)
     ax.set_ylabel(style.label(first["sample"], first.attrs.get("extreme")))
     ax.set_title(style.heading(models[0], skip=["distribution"]))

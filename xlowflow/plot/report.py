@@ -11,6 +11,8 @@ from matplotlib.gridspec import SubplotSpec
 
 from xlowflow.diagnostics.intervals import METHODS, interval
 from xlowflow.diagnostics.summary import UNLISTED
+from xlowflow.diagnostics.trend import trend
+from xlowflow.kernels.families import NAMES
 from xlowflow.kernels.status import Status
 from xlowflow.models.answers import return_level, univariate
 from xlowflow.plot import style
@@ -21,6 +23,11 @@ from xlowflow.series.kinds import COMPOUND, MAKERS, kind_of
 from xlowflow.series.notices import LowflowWarning
 
 A4 = (8.27, 11.69)
+FEWEST_FOR_TREND = 10
+PARAMETERS = (
+    *("location", "scale", "shape", "p_zero", "location_slope", "scale_slope"),
+    *("rate", "dispersion", "event_threshold"),
+)
 
 
 def report(
@@ -31,7 +38,7 @@ def report(
     quantity: str | None = None,
     covariate: float | None = None,
 ) -> Figure:
-    """An A4 page for one site: its curve, annual values, levels with intervals, and settings.
+    """An A4 page for one site: its curve, annual values, levels, parameters and settings.
 
     Parameters
     ----------
@@ -96,8 +103,9 @@ def report(
         f"{name}={value}" for name, value in levels.attrs.items() if name not in UNLISTED
     )
     lines = [
-        f"Model: {MAKERS[kind].removesuffix('()')}, on {int(model['n'])} accepted years.",
-        f"Status: {status.describe()}.",
+        f"Model: {MAKERS[kind]}, on {int(model['n'])} accepted years of {sample.size}. "
+        + _parameters(single),
+        f"Status: {status.describe()}. {_trend_verdict(sample)}",
         f"Settings: {recorded}.",
     ]
     notes = figure.add_subplot(grid[3, :])
@@ -110,6 +118,23 @@ def report(
         fontsize=8.5,
     )
     return figure
+
+
+def _parameters(model: xr.Dataset) -> str:
+    family = [*NAMES, "no family"][int(model["family"].fillna(-1))]
+    known = [name for name in PARAMETERS if name in model and model[name].notnull()]
+    return f"Fitted: {', '.join([family, *(f'{n}={float(model[n]):.4g}' for n in known)])}."
+
+
+def _trend_verdict(sample: xr.DataArray) -> str:
+    """No status tells of a trend, though a level from a changing record means little."""
+    if sample.size < FEWEST_FOR_TREND:
+        return ""
+    p = float(trend(sample, dim=sample.dims[0], min_years=FEWEST_FOR_TREND)["p_value"])
+    if np.isnan(p):
+        return ""
+    verdict = "THE VALUES HAVE A TREND" if p < 0.05 else "No significant trend"
+    return f"{verdict} (Mann-Kendall p = {p:.2g})."
 
 
 def _table(figure: Figure, place: SubplotSpec, levels: xr.Dataset, level: float) -> None:

@@ -142,5 +142,5 @@ def series(sample: Sample, *, lags: int = 10, dim: Hashable | None = None, ax: A
         label="partial",
     )
     lagged.set_xlim(0.4, tests.sizes["lag"] + 0.6)
-    lagged.legend(fontsize="small", ncols=2, loc="upper right")
+    lagged.legend(fontsize="small", ncols=2, loc="lower right")
     return axes

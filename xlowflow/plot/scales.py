@@ -17,6 +17,8 @@ CHANGES = ("relative_change", "difference", "slope")
 # A linear scale hides the small rivers once flows differ by this factor.
 LOG_FROM = 30
 MOST_DECADES = 6
+# Without its darkest ends, on which hatching would not show.
+DIVERGING = colors.ListedColormap(mpl.colormaps["RdBu"](np.linspace(0.12, 0.88, 255)))
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def choose_scale(
         reach = abs(
             vmax or vmin or float(np.quantile(np.abs(values), 0.98)) or max(high, -low) or 1
         )
-        norm, cmap = colors.Normalize(-reach, reach), cmap or "RdBu"
+        norm, cmap = colors.Normalize(-reach, reach), cmap or DIVERGING
     elif log or (log is None and low > 0 and high > LOG_FROM * low):
         if high <= 0:
             raise ValueError("log=True needs positive values. Leave it out.")

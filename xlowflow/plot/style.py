@@ -79,6 +79,7 @@ def heading(data: xr.DataArray | xr.Dataset, skip: Collection[Hashable] = ()) ->
     parts = [
         coordinate_text(name, round(value, 3) if isinstance(value, float) else value)
         for name, value in scalars.items()
+        if value != ""
     ]
     if "synthetic" in str(data.attrs.get("source", "")):
         parts.append("synthetic data")

@@ -36,8 +36,12 @@ def read_result(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dat
     kind = kind_of(data)
     if kind not in kinds:
         given = f"one of {MAKERS[kind]}" if kind in MAKERS else f"this {type(data).__name__}"
-        lost = kind is None and isinstance(data, xr.Dataset) and "status" in data
-        advice = " If it is one, its attributes were lost: use keep_attrs=True." if lost else ""
+        held = set(data.data_vars if isinstance(data, xr.Dataset) else [data.name])
+        advice = ""
+        if kind is None and held & {"location", "event_year"}:
+            advice = " If it is one, its attributes were lost: use keep_attrs=True."
+        elif kind is None and "return_level" in held:
+            advice = " Levels do not hold their model: take minima(), and fit() those."
         raise ValueError(
             f"{call} needs a result of {' or '.join(MAKERS[k] for k in kinds)}, not "
             f"{given}.{advice}"

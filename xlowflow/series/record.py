@@ -30,8 +30,8 @@ PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 #: The days of a batch of whole records: few enough that its arrays stay near the cache.
 BATCH_DAYS = 1_000_000
 NEGATIVES_ZEROED = (
-    "Negative flows were set to zero (status NEGATIVE_FLOW). If they mark missing days, "
-    "pass negative='missing'; to use them as they are, negative='keep'."
+    "Negative flows were set to zero (status NEGATIVE_FLOW; minima_report() counts them). If they "
+    "mark missing days, pass negative='missing'; to use them as they are, negative='keep'."
 )
 
 
