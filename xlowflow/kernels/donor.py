@@ -18,7 +18,7 @@ def fit_with_donor(
 ) -> Fields:
     site, donor = as_sample(sample), as_sample(donor)
     fit = fit_sample(donor, family, options)
-    (shared_site, shared_donor) = arrays.paired(site, donor)
+    shared_site, shared_donor = arrays.paired(site, donor)
     n, n_common = arrays.count(site), arrays.count(shared_site)
     if method == "positions":
         _regress(family, fit, shared_site, moments.positions(donor), options)

@@ -10,7 +10,7 @@ from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.kernels.events import year_index, yearly_counts
 from xlowflow.kernels.families import Family
-from xlowflow.kernels.fitting import DRY_SHARE_OF_LARGEST, TIE, fit_sample
+from xlowflow.kernels.fitting import DRY_SHARE_OF_LARGEST, fit_sample, is_dry
 from xlowflow.kernels.options import FitOptions
 from xlowflow.kernels.status import Status, flag, has, record_status
 from xlowflow.kernels.uniforms import Draws
@@ -58,7 +58,7 @@ def magnitudes(
         limit = (
             DRY_SHARE_OF_LARGEST * threshold if rule.zero_threshold is None else rule.zero_threshold
         )
-        zero = values <= limit * (1 + TIE)
+        zero = is_dry(values, limit)
         size = np.maximum(threshold - values, 0) if compound.is_reflected(family, False) else values
     return np.where(zero, np.nan, size), zero.sum(axis=1)
 

@@ -27,7 +27,7 @@ def as_sample(x: Array) -> Array:
     return clean(np.asarray(x, dtype=float), "keep")[0]
 
 
-def is_dry(x: Array, zero_threshold: float | None) -> Array:
+def is_dry(x: Array, zero_threshold: Array | float | None) -> Array:
     if zero_threshold is None:
         return x <= DRY_SHARE_OF_LARGEST * np.maximum(arrays.highest(x), 0)[..., None]
     return x <= zero_threshold * (1 + TIE)

@@ -36,6 +36,10 @@ def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
     return style.one_site(model, call, [*INNER_DIMS, model.attrs.get("sample_dim")])
 
 
+def family_of(model: xr.Dataset) -> str:
+    return [*NAMES, "no family"][int(model["family"].fillna(-1))]
+
+
 def annual_values(model: xr.Dataset) -> Array:
     """Each year's observed extreme; infinite in a year without a trough."""
     if kind_of(model) not in COMPOUND:
@@ -180,7 +184,7 @@ def _curves(
     }
     curves = []
     for name, curve in style.variants(model):
-        family = [*NAMES, "no family"][int(curve["family"].fillna(-1))]
+        family = family_of(curve)
         prefix = kinds.get(str(kind), "annual, " * name_kind)
         if "distribution" not in model.dims:
             name = ", ".join(filter(None, (family, name)))

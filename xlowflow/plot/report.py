@@ -12,11 +12,10 @@ from matplotlib.gridspec import SubplotSpec
 from xlowflow.diagnostics.intervals import METHODS, interval
 from xlowflow.diagnostics.summary import UNLISTED
 from xlowflow.diagnostics.trend import trend
-from xlowflow.kernels.families import NAMES
 from xlowflow.kernels.status import Status
 from xlowflow.models.answers import return_level, univariate
 from xlowflow.plot import style
-from xlowflow.plot.frequency import annual_values, frequency, site_model
+from xlowflow.plot.frequency import annual_values, family_of, frequency, site_model
 from xlowflow.plot.samples import series
 from xlowflow.series.checks import Numbers
 from xlowflow.series.kinds import COMPOUND, MAKERS, kind_of
@@ -121,9 +120,10 @@ def report(
 
 
 def _parameters(model: xr.Dataset) -> str:
-    family = [*NAMES, "no family"][int(model["family"].fillna(-1))]
     known = [name for name in PARAMETERS if name in model and model[name].notnull()]
-    return f"Fitted: {', '.join([family, *(f'{n}={float(model[n]):.4g}' for n in known)])}."
+    return (
+        f"Fitted: {', '.join([family_of(model), *(f'{n}={float(model[n]):.4g}' for n in known)])}."
+    )
 
 
 def _trend_verdict(sample: xr.DataArray) -> str:

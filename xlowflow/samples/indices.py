@@ -12,7 +12,7 @@ from xlowflow.kernels import arrays
 from xlowflow.kernels import indices as kernels
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import in_season
-from xlowflow.kernels.fitting import TIE
+from xlowflow.kernels.fitting import is_dry
 from xlowflow.samples.minima import annual_minima
 from xlowflow.samples.percentiles import Regime
 from xlowflow.samples.year_plan import YearStart, year_angle
@@ -163,7 +163,7 @@ def _indices(
             )
         )
     if {"harmonic_mean", "dry_share"} & set(names):
-        dry = flow <= (DRY_SHARE_OF_MEAN * mean[:, None] if limit is None else limit * (1 + TIE))
+        dry = flow <= DRY_SHARE_OF_MEAN * mean[:, None] if limit is None else is_dry(flow, limit)
         result["harmonic_mean"] = kernels.harmonic_mean(np.where(dry, 0, flow))
         result["dry_share"] = dry.sum(axis=1) / arrays.count(flow)
     if "BFI" in names:

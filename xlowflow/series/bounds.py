@@ -31,11 +31,8 @@ def placed_by_bounds(flow: xr.DataArray, name: Hashable, bounds: xr.DataArray) -
     lasting = stop > start  # a moment, such as a model's initial state, is no step
     if not lasting.any():
         return flow
-    middle, length, calendar = (
-        (start + stop) // 2,
-        np.median((stop - start)[lasting]),
-        edges.calendar,
-    )
+    middle, calendar = (start + stop) // 2, edges.calendar
+    length = np.median((stop - start)[lasting])
     if length < DAY - 3600:
         kind, seconds = "hours", start
     elif length < 27 * DAY:
