@@ -95,3 +95,13 @@ def test_without_a_trend_the_test_rejects_at_about_its_rate():
     persistent = annual(20 + signal.lfilter([1], [1, -0.5], noise, axis=0)[20:])
     assert persistent.lowflow.trend().significant.mean() > 0.18
     close(persistent.lowflow.trend(serial_correlation=True).significant.mean(), 0.05, 0, 0.02)
+
+
+@pytest.mark.parametrize("level", [0.8, 0.9, 0.95])
+def test_sens_limits_equal_scipys_where_no_two_slopes_tie(level):
+    x = stats.gamma.rvs(9, size=25, random_state=0)
+    found, sen = annual(x).lowflow.trend(level=level), stats.theilslopes(x, alpha=level)
+    close(
+        [found.slope, found.slope_lower, found.slope_upper],
+        [sen.slope, sen.low_slope, sen.high_slope],
+    )

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import stats
 
 import xlowflow
-from tests.support import close, has
+from tests.support import annual, close, has
 from xlowflow import Status
 
 MINIMA = xlowflow.tutorial.uk_minima()
@@ -82,3 +82,12 @@ def test_analogues_are_similar_and_in_the_same_area():
     found = table.lowflow.analogues(same=["area"])
     assert found.donor[found.sel(site="a")].values.tolist() == ["b"]
     assert not found.sel(site="e").any()
+
+
+def test_positions_are_counted_among_the_donors_wet_years():
+    donor = annual(np.r_[stats.gumbel_r.rvs(10, 2, 24, random_state=0), np.zeros(6)])
+    site = (3 * donor * stats.uniform.rvs(0.9, 0.2, 30, random_state=1))[12:]
+    model = site.lowflow.fit_with_donor(donor, "gumbel", method="positions")
+    p = (stats.rankdata(donor, "ordinal")[12:24] - 0.44) / 30.12
+    line = stats.linregress(stats.gumbel_r.ppf((p - 0.2) / 0.8), site[:12])
+    close([model.location, model.scale, model.p_zero], [line.intercept, line.slope, 0.2])

@@ -197,3 +197,32 @@ def test_a_missing_day_hides_no_trough():
     # As for the minima, the first and last year lack over 75 of their 180-day means.
     accepted = flow.lowflow.fit_troughs(12, duration=180).accepted
     assert accepted.values.tolist() == [False, *[True] * 18, False]
+
+
+@pytest.mark.parametrize(
+    ("occurrence", "years_with", "classes"),
+    [
+        ("poisson", [8, 17, 15, 11, 6, 3], 5),
+        ("negative_binomial", [28, 28, 22, 18, 10, 8, 6], 7),
+    ],
+)
+def test_the_chi_square_of_the_counts_equals_scipys(occurrence, years_with, classes):
+    """`classes` are as many as leave the last, open one at least five expected years."""
+    counts = np.repeat(np.arange(len(years_with)), years_with)
+    values = np.full((len(counts), 360), 12.0)
+    troughs = np.random.default_rng(0).uniform(5, 9, (len(counts), 35))
+    values[:, 10::10] = np.where(np.arange(35) < counts[:, None], troughs, 12)
+    flow = series(values.ravel(), calendar="360_day")
+    checks = flow.lowflow.fit_troughs(10, occurrence=occurrence).lowflow.goodness_of_fit()
+    mean, variance = counts.mean(), counts.var(ddof=1)
+    if occurrence == "poisson":
+        fitted, n_parameters = stats.poisson(mean), 1
+    else:
+        fitted, n_parameters = stats.nbinom(mean**2 / (variance - mean), mean / variance), 2
+    expected = len(counts) * np.diff(np.r_[0, fitted.cdf(np.arange(classes - 1)), 1])
+    assert expected.min() >= 5
+    observed = np.bincount(np.minimum(counts, classes - 1))
+    close(
+        [checks.count_chi_square, checks.count_chi_square_p],
+        stats.chisquare(observed, expected, ddof=n_parameters),
+    )

@@ -46,8 +46,9 @@ def test_p_values_reject_a_true_family_at_about_their_rate():
     sample = annual(stats.gumbel_r.rvs(20, 2, (40, 600), random_state=0))
     found = sample.lowflow.fit("gumbel").lowflow.goodness_of_fit(n_resamples=400)
     for name in ("kolmogorov_smirnov_p", "anderson_darling_p", "ppcc_p", "chi_square_p"):
+        assert found[name].notnull().all()
         close((found[name] < 0.1).mean(), 0.1, 0, 0.05)
-    assert (found.split_p < 0.1).mean() < 0.1
+    assert (found.split_p >= 0.1).mean() > 0.9
 
 
 def test_the_split_sample_test_sees_a_step():

@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -176,7 +178,19 @@ def test_two_droughts_that_merge_are_flagged_there(exceedance):
     unstable = unstable[unstable > 5]
     assert unstable.min() < 6 <= unstable.max()
     assert (abs(unstable - 6) < 0.1).all()
-    assert not sweep.stable_from_flow < 5.9 < 6.1 < sweep.stable_to_flow
+    assert sweep.stable_from_flow < sweep.stable_to_flow
+    assert sweep.stable_to_flow < 6 or sweep.stable_from_flow >= 6
+
+
+def test_the_stable_range_is_the_widest_run_of_stable_thresholds():
+    sweep = merging_droughts().lowflow.threshold_stability()
+    rungs = zip(sweep.exceedance.values, sweep.threshold.values, sweep.unstable.values, strict=True)
+    runs = [list(run) for verdict, run in groupby(rungs, lambda rung: rung[2]) if verdict == 0]
+    assert len({len(run) for run in runs}) > 1
+    low, *_, high = max(runs, key=len)
+    close([sweep.stable_from, sweep.stable_from_flow], low[:2])
+    close([sweep.stable_to, sweep.stable_to_flow], high[:2])
+    close(sweep.unstable_share, sweep.unstable.mean())
 
 
 def test_the_verdict_does_not_depend_on_the_ladder():

@@ -205,3 +205,44 @@ def test_the_delta_method_and_the_profile_of_a_normal_quantile():
     close(
         model.lowflow.interval(value=xr.DataArray(upper.item()), method="profile").upper, 10, 1e-3
     )
+
+
+def test_the_delta_method_counts_the_uncertain_share_of_dry_years():
+    wet, share = stats.norm.rvs(20, 2, 32, random_state=0), 0.2
+    model = annual(np.r_[wet, np.zeros(8)]).lowflow.fit("normal", method="ml")
+    limits = model.lowflow.interval(4, method="delta")
+    z = stats.norm.ppf((0.25 - share) / (1 - share))
+    slope_in_share = wet.std() / stats.norm.pdf(z) * (0.25 - 1) / (1 - share) ** 2
+    variance = wet.var() * (1 + z * z / 2) / 32 + slope_in_share**2 * share * (1 - share) / 40
+    close(limits.estimate, wet.mean() + z * wet.std(), 1e-7)
+    close(limits.upper - limits.estimate, stats.norm.ppf(0.95) * np.sqrt(variance), 1e-5)
+
+
+def test_a_trend_in_the_scale_equals_a_plain_search():
+    warming = np.linspace(0, 3, 60)
+    logs = stats.norm.rvs(2 - 0.05 * warming, 0.2 * np.exp(0.2 * warming), random_state=0)
+
+    def normal(point, covariate):
+        location, location_slope, log_scale, scale_slope = point
+        return location + location_slope * covariate, np.exp(log_scale + scale_slope * covariate)
+
+    best = optimize.minimize(
+        lambda point: -stats.norm.logpdf(logs, *normal(point, warming)).sum(),
+        [2, 0, -1.5, 0],
+        method="Nelder-Mead",
+        options={"xatol": 1e-9, "fatol": 1e-12, "maxfev": 5000, "maxiter": 5000},
+    )
+    sample = annual(np.exp(logs))
+    model = sample.lowflow.fit(
+        "lognormal", method="ml", covariate=sample.copy(data=warming), vary_scale=True
+    )
+    close(
+        model.lowflow.return_level(10, covariate=[0, 3]),
+        np.exp(stats.norm.ppf(0.1, *normal(best.x, np.array([0, 3])))),
+        1e-6,
+    )
+    # Two slopes are set free, so the test has two degrees of freedom.
+    ratio = 2 * (-best.fun - stats.norm.logpdf(logs, logs.mean(), logs.std()).sum())
+    close(
+        [model.likelihood_ratio, model.likelihood_ratio_p], [ratio, stats.chi2.sf(ratio, 2)], 1e-6
+    )

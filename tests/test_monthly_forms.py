@@ -51,3 +51,19 @@ def test_the_stamp_counts_again_after_resampling():
     xr.testing.assert_allclose(
         closing.lowflow.minima("1M", stamp="end").drop_vars("duration"), expected
     )
+
+
+@pytest.mark.parametrize(
+    ("duration", "window"), [(1, "centered"), (3, "centered"), (3, "trailing")]
+)
+def test_the_day_of_a_minimum_is_the_first_of_its_month(duration, window):
+    flow = series(river(72, 1)[:, 0] * np.random.default_rng(0).uniform(0.5, 2, 72), freq="MS")
+    days = flow.time.dt.days_in_month.to_series()
+    volumes, lengths = (
+        values.rolling(duration, center=window == "centered").sum()
+        for values in (flow.to_series() * days, days)
+    )
+    lowest_months = (volumes / lengths).groupby(days.index.year).idxmin()
+    report = flow.lowflow.minima_report(f"{duration}M", window=window)
+    # The record's first and last year lack some windows.
+    close(report.day[1:-1], lowest_months.dt.day_of_year.iloc[1:-1])
