@@ -11,8 +11,8 @@ from distributed import Client, LocalCluster, wait
 from tests.support import quiet, river, series
 from tests.test_contracts import CALLS, eager, flow
 from xlowflow import LowflowWarning
+from xlowflow.blocks import staging
 from xlowflow.cli import main
-from xlowflow.series import staging
 
 pytestmark = [
     quiet,

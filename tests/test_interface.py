@@ -15,7 +15,7 @@ from xlowflow import cli
 from xlowflow.kernels.compound import OCCURRENCES
 from xlowflow.kernels.families import ALIASES, NAMES
 from xlowflow.plot import PlotAccessor
-from xlowflow.series.calendars import CALENDARS
+from xlowflow.times.calendars import CALENDARS
 
 PACKAGE = Path(xlowflow.__file__).parent
 LAYERS = [

@@ -12,7 +12,8 @@ from dask.callbacks import Callback
 
 import xlowflow
 from tests.support import river, series
-from xlowflow.series import opening, staging
+from xlowflow.blocks import staging
+from xlowflow.io import opening
 
 
 class BlocksHeld(Callback):

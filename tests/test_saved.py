@@ -8,8 +8,8 @@ import xarray as xr
 
 from tests.saved.questions import QUESTIONS
 from tests.support import close, quiet
-from xlowflow.series.kinds import MODELS
-from xlowflow.series.version import FORMAT
+from xlowflow.core.kinds import MODELS
+from xlowflow.core.version import FORMAT
 
 pytestmark = quiet
 SAVED = Path(__file__).with_name("saved")

@@ -2,9 +2,9 @@
 
 from xlowflow import tutorial
 from xlowflow.accessor import LowflowAccessor
+from xlowflow.core.notices import LowflowWarning
+from xlowflow.core.version import __version__
+from xlowflow.io.opening import open_flow
 from xlowflow.kernels.status import Status
-from xlowflow.series.notices import LowflowWarning
-from xlowflow.series.opening import open_flow
-from xlowflow.series.version import __version__
 
 __all__ = ["LowflowAccessor", "LowflowWarning", "Status", "__version__", "open_flow", "tutorial"]

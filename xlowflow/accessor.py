@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from xlowflow.core.expose import Namespace, expose
 from xlowflow.diagnostics.assumptions import assumption_tests
 from xlowflow.diagnostics.change import change
 from xlowflow.diagnostics.ensemble import ensemble
@@ -11,8 +12,8 @@ from xlowflow.diagnostics.goodness import goodness_of_fit
 from xlowflow.diagnostics.intervals import interval
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
-from xlowflow.diagnostics.summary import summary
 from xlowflow.diagnostics.trend import trend
+from xlowflow.flow.daily import daily
 from xlowflow.models.analogues import analogues
 from xlowflow.models.annual import fit
 from xlowflow.models.answers import return_level, return_period
@@ -20,14 +21,13 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.reports.summary import summary
 from xlowflow.samples.descriptive import lmoments, plotting_positions
 from xlowflow.samples.event_tables import annual, to_table
 from xlowflow.samples.events import events
 from xlowflow.samples.indices import indices
 from xlowflow.samples.minima import minima, minima_report
 from xlowflow.samples.percentiles import exceeded
-from xlowflow.series.daily import daily
-from xlowflow.series.expose import Namespace, expose
 
 if TYPE_CHECKING:
     from xlowflow.plot import PlotAccessor

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from xlowflow.command import jobs
-from xlowflow.series.notices import LowflowWarning
-from xlowflow.series.version import __version__
+from xlowflow.core.notices import LowflowWarning
+from xlowflow.core.version import __version__
 
 INTERRUPTED = 130
 

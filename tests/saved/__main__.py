@@ -10,7 +10,7 @@ import xarray as xr
 import xlowflow
 from tests.saved.questions import QUESTIONS
 from xlowflow.cli import main
-from xlowflow.series.version import FORMAT
+from xlowflow.core.version import FORMAT
 
 
 def results(flow):

@@ -10,12 +10,12 @@ from typing import Any
 import xarray as xr
 
 from xlowflow.command import outputs, schedulers
-from xlowflow.diagnostics.summary import cells_by_status
+from xlowflow.core import checks
+from xlowflow.io.files import expand
+from xlowflow.io.opening import open_flow
 from xlowflow.models.answers import return_level
 from xlowflow.models.design import design_model
-from xlowflow.series import checks
-from xlowflow.series.files import expand
-from xlowflow.series.opening import open_flow
+from xlowflow.reports.summary import cells_by_status
 from xlowflow.tutorial import synthetic_grid
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 from dask.diagnostics.progress import ProgressBar
 from dask.system import CPU_COUNT
 
-from xlowflow.series import checks
-from xlowflow.series.files import COMPRESSIONS
+from xlowflow.core import checks
+from xlowflow.io.files import COMPRESSIONS
 
 # Threads decompress one at a time, under netCDF4's lock. Processes do not, but must start and pass
 # blocks to each other, which only many cores and much input repay (docs/performance.md).

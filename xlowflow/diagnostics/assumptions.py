@@ -6,6 +6,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, record_outputs
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
 from xlowflow.diagnostics.yearly import (
     cells_per_batch,
     every_year,
@@ -13,13 +16,11 @@ from xlowflow.diagnostics.yearly import (
     usable,
     year_columns,
 )
+from xlowflow.flow import units
 from xlowflow.kernels import assumptions
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.fitting import is_dry
 from xlowflow.samples.annual import Sample, read_sample, require_years, year_numbers
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, record_outputs
-from xlowflow.series.results import described, finish, settings
 
 TESTS = {
     "linear_r2": "coefficient of determination of the linear trend",

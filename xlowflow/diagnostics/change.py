@@ -6,7 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.checks import Numbers
 from xlowflow.diagnostics.intervals import RESAMPLING, cells_per_batch, interval_rule, rule_settings
+from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels import change as kernels
 from xlowflow.kernels.answers import per_family
@@ -16,10 +21,6 @@ from xlowflow.kernels.fitting import with_exact_zeros
 from xlowflow.models import answers, stored
 from xlowflow.models.annual import Distributions, fit
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.results import described, finish, settings
 
 Period = tuple[int, int]
 

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.kinds import kind_of
+from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.status import Status, flag, has
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.kinds import kind_of
-from xlowflow.series.results import described, finish, settings
 
 MEMBER_DIMS = ("member", "ensemble", "realization", "model", "member_id", "number")
 

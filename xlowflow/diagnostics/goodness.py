@@ -2,14 +2,14 @@
 
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.kinds import COMPOUND, kind_of, read_result
 from xlowflow.kernels import event_fitting, goodness, resampling
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.uniforms import Draws
 from xlowflow.models import compound, stored
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.kinds import COMPOUND, kind_of, read_result
-from xlowflow.series.results import described, finish, settings
 
 NO_P_VALUE = "Tabulated critical values do not hold for estimated parameters."
 APPROXIMATE = "Approximate, and somewhat too small, as the parameters come from ungrouped values."

@@ -4,17 +4,17 @@ from typing import Any
 
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import COMPOUND, kind_of, read_result
 from xlowflow.kernels import intervals, pivotal, resampling
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.intervals import IntervalRule
 from xlowflow.kernels.options import FitOptions
 from xlowflow.kernels.uniforms import Draws
 from xlowflow.models import answers, compound, stored
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.kinds import COMPOUND, kind_of, read_result
-from xlowflow.series.results import described, finish, settings
 
 RESAMPLING = ("pivotal", "parametric", "bootstrap")
 METHODS = {

@@ -5,6 +5,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.kinds import read_result
 from xlowflow.diagnostics.goodness import OF_LIKELIHOOD, annual_inputs
 from xlowflow.kernels import arrays, goodness
 from xlowflow.kernels.answers import per_family
@@ -12,10 +16,6 @@ from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.families import NAMES
 from xlowflow.kernels.status import Status
 from xlowflow.models import stored
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells
-from xlowflow.series.kinds import read_result
-from xlowflow.series.results import described, finish, settings
 
 CRITERIA = (
     "rmse",

@@ -6,6 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish
+from xlowflow.core.checks import Numbers
+from xlowflow.flow import units
+from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import indices, stability
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import in_season, pooled_series
@@ -14,12 +20,7 @@ from xlowflow.kernels.stability import Sweep
 from xlowflow.models import stored
 from xlowflow.samples.events import event_rule, quantity_attrs, rule_settings
 from xlowflow.samples.percentiles import Regime, percentages
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.record import Flow, Reader, Record, prepare
-from xlowflow.series.results import described, finish
-from xlowflow.series.years import SeasonArgument, check_season
+from xlowflow.samples.years import SeasonArgument, check_season
 
 HIGHEST, LOWEST = 90.0, 55.0
 #: Percentage points between a threshold and the neighbours that it is compared with.

@@ -6,6 +6,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, record_outputs
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
 from xlowflow.diagnostics.yearly import (
     cells_per_batch,
     every_year,
@@ -16,9 +19,6 @@ from xlowflow.diagnostics.yearly import (
 from xlowflow.kernels import trends
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.samples.annual import Sample, read_sample, require_years
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells, record_outputs
-from xlowflow.series.results import described, finish, settings
 
 
 def trend(

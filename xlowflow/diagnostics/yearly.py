@@ -5,13 +5,14 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from xlowflow.core import checks
+from xlowflow.flow import units
+from xlowflow.flow.record import spread
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.fitting import as_sample
 from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import year_numbers
-from xlowflow.series import checks, units
-from xlowflow.series.record import spread
 
 BATCH_PAIRS = 500_000
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from xlowflow.series import checks
-from xlowflow.series.results import described, finish, settings
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
 
 
 def analogues(

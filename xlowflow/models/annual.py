@@ -7,6 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import map_cells, status_out
+from xlowflow.blocks.chunks import evenly_chunked
+from xlowflow.blocks.coordinates import bare
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, refuse_clash, settings
+from xlowflow.core.kinds import whole_status
+from xlowflow.flow import units
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.covariate import COVARIATE_PARAMETERS, fit_with_covariate
@@ -17,11 +24,6 @@ from xlowflow.kernels.options import FitOptions
 from xlowflow.kernels.status import YEAR_REJECTED, Status, has
 from xlowflow.models import nonstationary, stored
 from xlowflow.samples.annual import Sample, read_sample, require_years
-from xlowflow.series import checks, units
-from xlowflow.series.cells import map_cells, status_out
-from xlowflow.series.chunks import evenly_chunked
-from xlowflow.series.kinds import whole_status
-from xlowflow.series.results import bare, described, finish, refuse_clash, settings
 
 Distributions = str | Sequence[str]
 

@@ -4,15 +4,16 @@ from typing import Any
 
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import Attrs, described, finish, settings, with_or_without_status
+from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import kind_of, read_result
+from xlowflow.core.notices import Notice
+from xlowflow.flow import units
 from xlowflow.kernels import answers
 from xlowflow.kernels.status import Status
 from xlowflow.models import bivariate, nonstationary, stored
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.kinds import kind_of, read_result
-from xlowflow.series.notices import Notice
-from xlowflow.series.results import Attrs, described, finish, settings, with_or_without_status
 
 BATCH = 2**15
 

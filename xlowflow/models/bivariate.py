@@ -6,6 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, record_outputs, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import Attrs, described, finish, settings
+from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import read_result
+from xlowflow.flow import units
 from xlowflow.kernels import bivariate_fitting
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.bivariate import QUANTITIES, Bivariate
@@ -15,11 +21,6 @@ from xlowflow.kernels.uniforms import Draws
 from xlowflow.models.compound import kept_events, read_shift
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, record_outputs, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.kinds import read_result
-from xlowflow.series.results import Attrs, described, finish, settings
 
 RATE_TOLERANCE = 0.2
 PARAMETERS = (

@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.core import checks
+from xlowflow.core.attributes import Attrs, code_attrs, described, finish, settings
+from xlowflow.flow import units
+from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.bivariate import QUANTITIES
 from xlowflow.kernels.compound import OCCURRENCES
@@ -18,11 +23,7 @@ from xlowflow.samples.events import event_rule, find_events
 from xlowflow.samples.percentiles import CYCLES
 from xlowflow.samples.thresholds import ThresholdArgument
 from xlowflow.samples.year_plan import YearStart
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells
-from xlowflow.series.record import Flow, prepare
-from xlowflow.series.results import Attrs, code_attrs, described, finish, settings
-from xlowflow.series.years import SeasonArgument
+from xlowflow.samples.years import SeasonArgument
 
 TROUGH_MAGNITUDES = ("gpa", "exponential", "power")
 EVENT_MAGNITUDES = ("exponential", "gpa", "lognormal", "gamma", "weibull")

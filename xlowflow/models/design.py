@@ -7,13 +7,13 @@ from typing import Any
 
 import xarray as xr
 
+from xlowflow.core import checks
+from xlowflow.core.checks import Numbers
+from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.models.annual import fit
 from xlowflow.models.answers import return_level
 from xlowflow.samples.minima import Durations, annual_minima
-from xlowflow.series import checks
-from xlowflow.series.checks import Numbers
-from xlowflow.series.record import Flow, prepare
 
 STANDARDS: dict[str, dict[str, Any]] = {
     "ceh": {

@@ -5,6 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.flow import units
 from xlowflow.kernels import donor as kernels
 from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.families import FAMILIES
@@ -13,9 +17,6 @@ from xlowflow.kernels.options import FitOptions
 from xlowflow.models import stored
 from xlowflow.models.annual import Distributions, with_sample
 from xlowflow.samples.annual import Sample, read_sample, require_years
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells
-from xlowflow.series.results import described, finish, settings
 
 
 def fit_with_donor(

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.core import checks
+from xlowflow.core.attributes import described
 from xlowflow.kernels import covariate as kernels
 from xlowflow.kernels.options import FitOptions
 from xlowflow.models import stored
 from xlowflow.samples.annual import year_numbers
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells
-from xlowflow.series.results import described
 
 FAMILIES = ("gev", "gev_min", "gumbel_min", "lognormal")
 OUTPUTS = {

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, record_outputs
+from xlowflow.core import checks
+from xlowflow.core.attributes import code_attrs, described
+from xlowflow.core.kinds import COMPOUND, kind_of
+from xlowflow.flow.units import units_of
 from xlowflow.kernels.compound import COMPOUND_PARAMETERS
 from xlowflow.kernels.curve import PARAMETERS
 from xlowflow.kernels.families import ALIASES, NAMES
 from xlowflow.kernels.options import FitOptions
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, record_outputs
-from xlowflow.series.kinds import COMPOUND, kind_of
-from xlowflow.series.results import code_attrs, described
-from xlowflow.series.units import units_of
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")

@@ -5,8 +5,8 @@ import importlib.util
 if importlib.util.find_spec("matplotlib") is None:
     raise ImportError("Plots need the 'plot' extra of xlowflow: pip install matplotlib")
 
+from xlowflow.core.expose import Namespace, expose
 from xlowflow.plot import droughts, frequency, joint, maps, report, samples
-from xlowflow.series.expose import Namespace, expose
 
 
 class PlotAccessor(Namespace):

@@ -8,6 +8,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from xlowflow.core.kinds import COMPOUND, read_result
+from xlowflow.flow import units
+from xlowflow.flow.daily import daily
+from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels import arrays, compound, event_fitting
 from xlowflow.kernels.events import yearly_counts
 from xlowflow.kernels.status import Status
@@ -16,11 +20,7 @@ from xlowflow.plot import style
 from xlowflow.samples.event_tables import read_events
 from xlowflow.samples.events import events as find_events
 from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
-from xlowflow.series import units
-from xlowflow.series.calendars import CALENDARS, Calendar
-from xlowflow.series.daily import daily
-from xlowflow.series.kinds import COMPOUND, read_result
-from xlowflow.series.record import Flow, prepare
+from xlowflow.times.calendars import CALENDARS, Calendar
 
 
 def _flow_axis(ax: Axes, flow: xr.DataArray, log: bool) -> None:

@@ -9,7 +9,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+from xlowflow.core import checks
+from xlowflow.core.kinds import COMPOUND, kind_of, read_result
+from xlowflow.core.notices import LowflowWarning
 from xlowflow.diagnostics.intervals import interval as confidence_interval
+from xlowflow.flow import units
 from xlowflow.kernels import events, moments
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.families import NAMES
@@ -17,9 +21,6 @@ from xlowflow.kernels.fitting import as_sample
 from xlowflow.kernels.status import Status
 from xlowflow.models import answers, stored
 from xlowflow.plot import style
-from xlowflow.series import checks, units
-from xlowflow.series.kinds import COMPOUND, kind_of, read_result
-from xlowflow.series.notices import LowflowWarning
 
 LOG_TICKS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000])
 WEIBULL_TICKS = np.array([1.01, 1.1, 1.5, 2, 5, 10, 25, 100, 1000])

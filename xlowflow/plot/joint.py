@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xlowflow.core.kinds import read_result
 from xlowflow.kernels.bivariate import QUANTITIES, Bivariate
 from xlowflow.kernels.status import Status
 from xlowflow.models.bivariate import PARAMETERS
 from xlowflow.models.compound import fit_events
 from xlowflow.plot import style
 from xlowflow.plot.frequency import frequency
-from xlowflow.series.kinds import read_result
 
 PROBABILITIES = (0.5, 0.8, 0.9, 0.95)
 

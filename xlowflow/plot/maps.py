@@ -8,15 +8,15 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from xlowflow.core import checks
+from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import MODELS, kind_of, whole_status
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
 from xlowflow.plot import style
 from xlowflow.plot.places import Places
 from xlowflow.plot.scales import CHANGES, choose_scale
-from xlowflow.series import checks
-from xlowflow.series.checks import Numbers
-from xlowflow.series.kinds import MODELS, kind_of, whole_status
 
 MAIN_VARIABLES = (
     "return_level",

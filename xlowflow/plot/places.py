@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
+from xlowflow.core import checks
 from xlowflow.kernels.arrays import Array
 from xlowflow.plot import style
-from xlowflow.series import checks
 
 NAMES = {"latitude": ("lat", "latitude", "nav_lat"), "longitude": ("lon", "longitude", "nav_lon")}
 MOST_TICKS = 30

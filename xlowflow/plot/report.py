@@ -9,17 +9,17 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
+from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import COMPOUND, MAKERS, kind_of
+from xlowflow.core.notices import LowflowWarning
 from xlowflow.diagnostics.intervals import METHODS, interval
-from xlowflow.diagnostics.summary import UNLISTED
 from xlowflow.diagnostics.trend import trend
 from xlowflow.kernels.status import Status
 from xlowflow.models.answers import return_level, univariate
 from xlowflow.plot import style
 from xlowflow.plot.frequency import annual_values, family_of, frequency, site_model
 from xlowflow.plot.samples import series
-from xlowflow.series.checks import Numbers
-from xlowflow.series.kinds import COMPOUND, MAKERS, kind_of
-from xlowflow.series.notices import LowflowWarning
+from xlowflow.reports.summary import UNLISTED
 
 A4 = (8.27, 11.69)
 FEWEST_FOR_TREND = 10

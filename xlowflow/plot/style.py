@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from xlowflow.series import checks, units
+from xlowflow.core import checks
+from xlowflow.flow import units
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 

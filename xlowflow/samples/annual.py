@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xlowflow.series import checks
-from xlowflow.series.chunks import joined
-from xlowflow.series.results import require_known_format
-from xlowflow.series.stamps import holds_times, read_stamps, time_candidates
+from xlowflow.blocks.chunks import joined
+from xlowflow.core import checks
+from xlowflow.core.attributes import require_known_format
+from xlowflow.times.stamps import holds_times, read_stamps, time_candidates
 
 Sample = xr.DataArray | xr.Dataset
 

@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, record_outputs
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.flow import units
 from xlowflow.kernels import arrays, moments
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.fitting import as_sample
 from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import Sample, read_sample
-from xlowflow.series import checks, units
-from xlowflow.series.cells import Out, map_cells, record_outputs
-from xlowflow.series.results import described, finish, settings
 
 
 def lmoments(

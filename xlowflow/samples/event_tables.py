@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.kinds import read_result
 from xlowflow.kernels import events as kernels
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.series.calendars import CALENDARS, Calendar
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.kinds import read_result
-from xlowflow.series.results import described, finish, settings
+from xlowflow.times.calendars import CALENDARS, Calendar
 
 
 def read_events(events: xr.Dataset, call: str) -> xr.Dataset:

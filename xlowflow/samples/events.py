@@ -7,6 +7,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import code_attrs, described, finish
+from xlowflow.core.notices import Notice
+from xlowflow.flow import units
+from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import TABLE, EventYears, event_table, in_season
@@ -15,13 +21,8 @@ from xlowflow.kernels.status import Status
 from xlowflow.samples.percentiles import Regime, cycle_of
 from xlowflow.samples.thresholds import ThresholdArgument, read_threshold
 from xlowflow.samples.year_plan import YearStart, plan_years, usable_months
-from xlowflow.series import checks, units
-from xlowflow.series.calendars import CALENDARS
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.notices import Notice
-from xlowflow.series.record import Flow, Reader, Record, prepare
-from xlowflow.series.results import code_attrs, described, finish
-from xlowflow.series.years import Season, SeasonArgument, check_missing, day_years, year_coordinate
+from xlowflow.samples.years import Season, SeasonArgument, check_missing, day_years, year_coordinate
+from xlowflow.times.calendars import CALENDARS
 
 
 def events(

@@ -8,6 +8,10 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import Attrs, described, finish
+from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
 from xlowflow.kernels import indices as kernels
 from xlowflow.kernels.arrays import Array, Fields
@@ -16,11 +20,7 @@ from xlowflow.kernels.fitting import is_dry
 from xlowflow.samples.minima import annual_minima
 from xlowflow.samples.percentiles import Regime
 from xlowflow.samples.year_plan import YearStart, year_angle
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.record import Flow, Reader, Record, prepare
-from xlowflow.series.results import Attrs, described, finish
-from xlowflow.series.years import SeasonArgument, check_season, season_days
+from xlowflow.samples.years import SeasonArgument, check_season, season_days
 
 FLOWS = {"mean_flow": "mean flow", "harmonic_mean": "harmonic mean flow"}
 RATIOS = {

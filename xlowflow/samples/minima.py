@@ -10,6 +10,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks import staging
+from xlowflow.blocks.cells import Out, assemble, map_cells
+from xlowflow.blocks.chunks import evenly_chunked, on_cluster
+from xlowflow.blocks.spans import Span, chunk_edges, groups_by_chunk, map_spans
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, refuse_clash, status_attrs
+from xlowflow.core.notices import Notice
+from xlowflow.flow.record import Flow, Record, prepare, spread
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.cleaning import as_float, clean
@@ -17,15 +25,8 @@ from xlowflow.kernels.gaps import Year
 from xlowflow.kernels.minima import FIELDS, MinimaRule, year_minima
 from xlowflow.kernels.monthly import year_minima_of_months
 from xlowflow.samples.year_plan import YearPlan, YearStart, plan_years, usable_months
-from xlowflow.series import checks, staging
-from xlowflow.series.calendars import Calendar
-from xlowflow.series.cells import Out, assemble, map_cells
-from xlowflow.series.chunks import evenly_chunked, on_cluster
-from xlowflow.series.notices import Notice
-from xlowflow.series.record import Flow, Record, prepare, spread
-from xlowflow.series.results import described, finish, refuse_clash, status_attrs
-from xlowflow.series.spans import Span, chunk_edges, groups_by_chunk, map_spans
-from xlowflow.series.years import SeasonArgument, check_missing, year_coordinate
+from xlowflow.samples.years import SeasonArgument, check_missing, year_coordinate
+from xlowflow.times.calendars import Calendar
 
 Durations = int | str | Sequence[int] | Sequence[str] | Array | xr.DataArray
 WINDOWS = ("centered", "trailing", "within")

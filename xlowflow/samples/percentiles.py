@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells, status_out
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, finish, with_or_without_status
+from xlowflow.core.checks import Numbers
+from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import indices
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.events import in_season
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells, status_out
-from xlowflow.series.checks import Numbers
-from xlowflow.series.record import Flow, Reader, Record, prepare
-from xlowflow.series.results import described, finish, with_or_without_status
-from xlowflow.series.years import SeasonArgument, check_season, season_days
+from xlowflow.samples.years import SeasonArgument, check_season, season_days
 
 CYCLES = ("month", "dayofyear")
 

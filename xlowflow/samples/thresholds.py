@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from xlowflow.core import checks
+from xlowflow.core.attributes import described
+from xlowflow.flow import units
+from xlowflow.flow.record import Record
 from xlowflow.samples.percentiles import CYCLES, cycle_of, percentages
-from xlowflow.series import checks, units
-from xlowflow.series.calendars import Calendar
-from xlowflow.series.record import Record
-from xlowflow.series.results import described
-from xlowflow.series.stamps import time_candidates
+from xlowflow.times.calendars import Calendar
+from xlowflow.times.stamps import time_candidates
 
 ThresholdArgument = str | float | Sequence[str] | Sequence[float] | xr.DataArray
 

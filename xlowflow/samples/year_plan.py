@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.core import checks
+from xlowflow.core.attributes import Attrs, described
+from xlowflow.flow.record import Reader, Record
 from xlowflow.kernels import indices
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.gaps import Year
-from xlowflow.series import checks
-from xlowflow.series.cells import Out, map_cells
-from xlowflow.series.record import Reader, Record
-from xlowflow.series.results import Attrs, described
-from xlowflow.series.years import Season, SeasonArgument, check_season, cut_years, year_labels
+from xlowflow.samples.years import Season, SeasonArgument, check_season, cut_years, year_labels
 
 YearStart = int | str | xr.DataArray
 

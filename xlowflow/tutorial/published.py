@@ -5,7 +5,7 @@ from importlib import resources
 import pandas as pd
 import xarray as xr
 
-from xlowflow.series.results import described
+from xlowflow.core.attributes import described
 
 
 def uk_minima() -> xr.DataArray:

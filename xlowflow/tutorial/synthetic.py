@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
 
+from xlowflow.blocks.chunks import BLOCK_BYTES
+from xlowflow.core import checks
+from xlowflow.core.attributes import described
 from xlowflow.kernels.arrays import Array
-from xlowflow.series import checks
-from xlowflow.series.calendars import CALENDARS, Calendar, month_number
-from xlowflow.series.chunks import BLOCK_BYTES
-from xlowflow.series.results import described
+from xlowflow.times.calendars import CALENDARS, Calendar, month_number
 
 SPECIFIC_RUNOFF = 0.4  # m3/s from each cell
 WEATHER_PATTERNS = 4

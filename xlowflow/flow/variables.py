@@ -6,11 +6,9 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xlowflow.series import units
-from xlowflow.series.bounds import bounds_name, placed_by_bounds
-from xlowflow.series.stamps import (
-    time_candidates,
-)
+from xlowflow.flow import units
+from xlowflow.times.bounds import bounds_name, placed_by_bounds
+from xlowflow.times.stamps import time_candidates
 
 STANDARD_NAMES = (
     "water_volume_transport_in_river_channel",

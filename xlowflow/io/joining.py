@@ -6,16 +6,12 @@ from pathlib import Path
 
 import xarray as xr
 
-from xlowflow.series import units
-from xlowflow.series.bounds import PLACED
-from xlowflow.series.checks import same_labels
-from xlowflow.series.stamps import (
-    find_time,
-    holds_times,
-    read_stamps,
-)
-from xlowflow.series.steps import place_steps
-from xlowflow.series.variables import is_station_id
+from xlowflow.core.checks import same_labels
+from xlowflow.flow import units
+from xlowflow.flow.variables import is_station_id
+from xlowflow.times.bounds import PLACED
+from xlowflow.times.stamps import find_time, holds_times, read_stamps
+from xlowflow.times.steps import place_steps
 
 JOIN_THE_DAYS = "Open them apart, and join their .lowflow.daily() with xarray.concat"
 

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xlowflow.kernels.arrays import Array
-from xlowflow.series.calendars import DAY, EPOCH, Calendar, month_number
+from xlowflow.times.calendars import DAY, EPOCH, Calendar, month_number
 
 ISO_DATE = re.compile(r"\d{4,5}-\d\d(-\d\d([T ].*)?)?$")
 UTC_OFFSET = re.compile(r":\d\d?(?:\.\d*)?\s*([+-])(\d\d?):?(\d\d)?\s*$")

@@ -10,20 +10,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlowflow.blocks import staging
+from xlowflow.blocks.spans import Span, float_type, groups_by_chunk, map_spans
+from xlowflow.core import checks
+from xlowflow.core.attributes import INHERITED, Attrs, settings
+from xlowflow.core.notices import Notice
+from xlowflow.core.version import FORMAT
+from xlowflow.flow import units
+from xlowflow.flow.validity import without_invalid
+from xlowflow.flow.variables import select_flow
 from xlowflow.kernels import cleaning
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.status import Status, flag
-from xlowflow.series import checks, staging, units
-from xlowflow.series.bounds import steps_of
-from xlowflow.series.calendars import Calendar
-from xlowflow.series.notices import Notice
-from xlowflow.series.results import INHERITED, Attrs, settings
-from xlowflow.series.spans import Span, float_type, groups_by_chunk, map_spans
-from xlowflow.series.stamps import find_time, read_stamps
-from xlowflow.series.steps import Steps
-from xlowflow.series.validity import without_invalid
-from xlowflow.series.variables import select_flow
-from xlowflow.series.version import FORMAT
+from xlowflow.times.bounds import steps_of
+from xlowflow.times.calendars import Calendar
+from xlowflow.times.stamps import find_time, read_stamps
+from xlowflow.times.steps import Steps
 
 Flow = xr.DataArray | xr.Dataset
 PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")

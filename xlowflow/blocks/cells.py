@@ -12,10 +12,11 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.chunks import evenly_chunked, joined
+from xlowflow.blocks.coordinates import bare
+from xlowflow.core.attributes import Attrs, described, refuse_clash, status_attrs
+from xlowflow.core.notices import Notice
 from xlowflow.kernels.arrays import Array, Fields, batches
-from xlowflow.series.chunks import evenly_chunked, joined
-from xlowflow.series.notices import Notice
-from xlowflow.series.results import Attrs, bare, described, refuse_clash, status_attrs
 
 Dims = tuple[Hashable, ...]
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from xlowflow.series.calendars import DAY
+from xlowflow.times.calendars import DAY
 
 _WORDS = {
     r"\bcubic met(er|re)s?\b": "m3",

@@ -20,10 +20,10 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
+from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster, slab_chunks
+from xlowflow.blocks.spans import chunk_edges, float_type, graph_on, parts_of
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.cleaning import as_float
-from xlowflow.series.chunks import BLOCK_BYTES, on_cluster, slab_chunks
-from xlowflow.series.spans import chunk_edges, float_type, graph_on, parts_of
 
 
 def is_too_large(data: Any, steps: int) -> bool:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.core.version import FORMAT, __version__
 from xlowflow.kernels.status import Status
-from xlowflow.series.chunks import evenly_chunked
-from xlowflow.series.version import FORMAT, __version__
 
 Attrs = dict[str, Any]
 
@@ -87,15 +86,6 @@ def finish(result: xr.Dataset, attrs: Attrs) -> xr.Dataset:
         )
     result.attrs = attrs | {"Conventions": "CF-1.11"}
     return result
-
-
-def bare(coordinate: xr.Variable) -> xr.Variable:
-    """Without the storage settings of the file it came from, or links to what stayed there."""
-    lazy = coordinate.chunks is not None
-    coordinate = coordinate.copy(deep=False, data=evenly_chunked(coordinate.data) if lazy else None)
-    coordinate.attrs = {key: value for key, value in coordinate.attrs.items() if key != "bounds"}
-    coordinate.encoding = {"_FillValue": None} if isinstance(coordinate, xr.IndexVariable) else {}
-    return coordinate
 
 
 def refuse_clash(taken: Iterable[Hashable], wanted: Iterable[Hashable]) -> None:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import MAKERS, kind_of, read_result, whole_status
+from xlowflow.core.notices import LowflowWarning
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
-from xlowflow.series.checks import Numbers
-from xlowflow.series.kinds import MAKERS, kind_of, read_result, whole_status
-from xlowflow.series.notices import LowflowWarning
 
 UNLISTED = ("history", "Conventions", "lowflow_kind", "lowflow_format", "sample_dim", "title")
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.core import checks
+from xlowflow.flow.record import Record
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.gaps import Year, too_many_missing
-from xlowflow.series import checks
-from xlowflow.series.calendars import MONTH_LENGTHS, month_number
-from xlowflow.series.record import Record
+from xlowflow.times.calendars import MONTH_LENGTHS, month_number
 
 SeasonArgument = tuple[int, int] | tuple[str, str] | None
 LAST = 31

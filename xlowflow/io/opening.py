@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xlowflow.series import files, ragged
-from xlowflow.series.bounds import PLACED, bounds_name
-from xlowflow.series.chunks import BLOCK_BYTES, slab_chunks
-from xlowflow.series.joining import join, require_alike
-from xlowflow.series.stamps import (
+from xlowflow.blocks.chunks import BLOCK_BYTES, slab_chunks
+from xlowflow.flow.validity import without_invalid
+from xlowflow.flow.variables import pick_variable, select_flow
+from xlowflow.io import files, ragged
+from xlowflow.io.joining import join, require_alike
+from xlowflow.times.bounds import PLACED, bounds_name
+from xlowflow.times.stamps import (
     as_dates,
     find_time,
     fits_numpy_dates,
@@ -19,8 +21,6 @@ from xlowflow.series.stamps import (
     read_stamps,
     time_candidates,
 )
-from xlowflow.series.validity import without_invalid
-from xlowflow.series.variables import pick_variable, select_flow
 
 
 def open_flow(

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks.cells import assemble
+from xlowflow.blocks.chunks import evenly_chunked
+from xlowflow.blocks.spans import Span, float_type, groups_by_chunk, map_spans
+from xlowflow.core.attributes import described, finish
+from xlowflow.core.notices import Notice
+from xlowflow.flow.record import Flow, prepare, spread
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.cleaning import clean
 from xlowflow.kernels.status import Status, flag
-from xlowflow.series.bounds import PLACED
-from xlowflow.series.cells import assemble
-from xlowflow.series.chunks import evenly_chunked
-from xlowflow.series.notices import Notice
-from xlowflow.series.record import Flow, prepare, spread
-from xlowflow.series.results import described, finish
-from xlowflow.series.spans import Span, float_type, groups_by_chunk, map_spans
+from xlowflow.times.bounds import PLACED
 
 
 def daily(

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.core.attributes import require_known_format
 from xlowflow.kernels.answers import ANSWER_FLAGS
 from xlowflow.kernels.status import Status
-from xlowflow.series.results import require_known_format
 
 #: The call that makes each kind.
 MAKERS = {

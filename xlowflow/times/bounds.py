@@ -6,10 +6,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xlowflow.series.calendars import DAY
-from xlowflow.series.notices import LowflowWarning
-from xlowflow.series.stamps import Stamps, as_dates, fits_numpy_dates, read_stamps
-from xlowflow.series.steps import Steps, place_steps
+from xlowflow.core.notices import LowflowWarning
+from xlowflow.times.calendars import DAY
+from xlowflow.times.stamps import Stamps, as_dates, fits_numpy_dates, read_stamps
+from xlowflow.times.steps import Steps, place_steps
 
 #: On a time coordinate whose stamps open their intervals, so that stamp= cannot shift them again.
 #: It holds the kind of step, since it survives a resampling that makes it untrue.

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xlowflow.core.checks import MOST_YEARS
 from xlowflow.kernels.arrays import Array, runs
-from xlowflow.series.calendars import DAY
-from xlowflow.series.checks import MOST_YEARS
-from xlowflow.series.stamps import Stamps
+from xlowflow.times.calendars import DAY
+from xlowflow.times.stamps import Stamps
 
 # Seconds since 1970 in float32 are off by up to a minute or two.
 JITTER = 180

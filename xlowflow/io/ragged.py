@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.kernels.arrays import Array
-from xlowflow.series.bounds import bounds_name
-from xlowflow.series.stamps import find_time, read_stamps
+from xlowflow.times.bounds import bounds_name
+from xlowflow.times.stamps import find_time, read_stamps
 
 BLOCK_VALUES = 4_000_000
 

@@ -13,10 +13,10 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 
+from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster
+from xlowflow.blocks.ordering import InTurn
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.cleaning import as_float
-from xlowflow.series.chunks import BLOCK_BYTES, on_cluster
-from xlowflow.series.ordering import InTurn
 
 
 @dataclass(frozen=True)

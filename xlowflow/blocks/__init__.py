@@ -1,0 +1,1 @@
+"""The plans by which Dask works through blocks."""

@@ -1,0 +1,1 @@
+"""What every call shares: checks, kinds of result, notices and attributes."""

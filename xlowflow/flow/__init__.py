@@ -1,0 +1,1 @@
+"""From a DataArray of flow to a record that the kernels can read."""

@@ -1,1 +1,0 @@
-"""Opening files, time axes, units, cleaning, and the plans for Dask blocks."""
