@@ -8,8 +8,7 @@ import xarray as xr
 
 import xlowflow
 from tests.support import close, quiet
-from xlowflow.cli import main
-from xlowflow.command import jobs, schedulers
+from xlowflow.cli import jobs, main, schedulers
 
 pytestmark = quiet
 GRID = xlowflow.tutorial.synthetic_grid(4, 5, years=12)

@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import xlowflow
-from xlowflow import cli
+from xlowflow.cli import command as cli
 from xlowflow.kernels.compound import OCCURRENCES
 from xlowflow.kernels.families import ALIASES, NAMES
 from xlowflow.plot import PlotAccessor

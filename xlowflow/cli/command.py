@@ -1,4 +1,4 @@
-"""The ``xlowflow`` command."""
+"""The command's arguments, and how it ends."""
 
 import argparse
 import signal
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from xlowflow.command import jobs
+from xlowflow.cli import jobs
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.version import __version__
 

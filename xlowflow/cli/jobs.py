@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from xlowflow.command import outputs, schedulers
+from xlowflow.cli import outputs, schedulers
 from xlowflow.core import checks
 from xlowflow.io.files import expand
 from xlowflow.io.opening import open_flow

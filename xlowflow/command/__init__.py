@@ -1,1 +1,0 @@
-"""What the command does, behind `xlowflow.cli`."""
