@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.support import close, has, quiet, river, series
 from xlowflow import Status
-from xlowflow.kernels.compound import count_probabilities
+from xlowflow.kernels.distributions.compound import count_probabilities
 
 COUNTS = {
     "poisson": stats.poisson(2.5),

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 import xlowflow
 from tests.support import annual, close, has, quiet, shared
 from xlowflow import LowflowWarning, Status
-from xlowflow.kernels.families import BY_NAME, FAMILIES
+from xlowflow.kernels.distributions.families import BY_NAME, FAMILIES
 
 
 class Transformed:

@@ -12,8 +12,8 @@ import xarray as xr
 
 import xlowflow
 from xlowflow.cli import command as cli
-from xlowflow.kernels.compound import OCCURRENCES
-from xlowflow.kernels.families import ALIASES, NAMES
+from xlowflow.kernels.distributions.compound import OCCURRENCES
+from xlowflow.kernels.distributions.families import ALIASES, NAMES
 from xlowflow.plot import PlotAccessor
 from xlowflow.times.calendars import CALENDARS
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.support import close, has, ngaruroro_of_the_papers, river, series
 from xlowflow import Status
-from xlowflow.kernels.bivariate import Bivariate, log_density
+from xlowflow.kernels.distributions.bivariate import Bivariate, log_density
 
 PARAMETERS = {
     "shift_deficit": 4.0,

@@ -5,8 +5,8 @@ from scipy import optimize, stats
 
 from tests.support import FIGURES, PERIODS, annual, close, has, ngaruroro_minima
 from xlowflow import Status
-from xlowflow.kernels import newton
-from xlowflow.kernels.bivariate_fitting import fit_margins
+from xlowflow.kernels.fitting import newton
+from xlowflow.kernels.fitting.bivariate import fit_margins
 
 EVD = FIGURES["evd"]
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from tests import slow_reference
 from tests.support import CALENDARS, close, has, quiet, river, series
 from xlowflow import LowflowWarning, Status
-from xlowflow.kernels import minima as kernels
+from xlowflow.kernels.daily import minima as kernels
 
 SPANS = [{"year_start": month} for month in (1, 4, 10)]
 SPANS += [

@@ -6,8 +6,8 @@ import xarray as xr
 
 import xlowflow
 from tests.support import FIGURES, PERIODS, annual, close, gauge, ngaruroro_minima, reference
-from xlowflow.kernels.families import BY_NAME
-from xlowflow.kernels.matching import from_lmoments
+from xlowflow.kernels.distributions.families import BY_NAME
+from xlowflow.kernels.fitting.matching import from_lmoments
 
 LMOM = {
     name: name for name in ("gev", "gevR", "glo", "gpa", "pe3", "gno", "wei", "gum", "nor", "gam")

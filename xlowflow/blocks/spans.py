@@ -16,7 +16,7 @@ from dask.highlevelgraph import HighLevelGraph
 from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster
 from xlowflow.blocks.ordering import InTurn
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.cleaning import as_float
+from xlowflow.kernels.daily.cleaning import as_float
 
 
 @dataclass(frozen=True)

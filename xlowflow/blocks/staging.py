@@ -23,7 +23,7 @@ from dask.base import tokenize
 from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster, slab_chunks
 from xlowflow.blocks.spans import chunk_edges, float_type, graph_on, parts_of
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.cleaning import as_float
+from xlowflow.kernels.daily.cleaning import as_float
 
 
 def is_too_large(data: Any, steps: int) -> bool:

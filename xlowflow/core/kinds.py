@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.core.attributes import require_known_format
-from xlowflow.kernels.answers import ANSWER_FLAGS
+from xlowflow.kernels.distributions.answers import ANSWER_FLAGS
 from xlowflow.kernels.status import Status
 
 #: The call that makes each kind.

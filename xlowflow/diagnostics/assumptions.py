@@ -17,9 +17,9 @@ from xlowflow.diagnostics.yearly import (
     year_columns,
 )
 from xlowflow.flow import units
-from xlowflow.kernels import assumptions
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.fitting import is_dry
+from xlowflow.kernels.statistics import assumptions
+from xlowflow.kernels.statistics.values import is_dry
 from xlowflow.samples.annual import Sample, read_sample, require_years, year_numbers
 
 TESTS = {

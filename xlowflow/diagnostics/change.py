@@ -13,11 +13,11 @@ from xlowflow.core.checks import Numbers
 from xlowflow.diagnostics.intervals import RESAMPLING, cells_per_batch, interval_rule, rule_settings
 from xlowflow.flow import units
 from xlowflow.kernels import arrays
-from xlowflow.kernels import change as kernels
-from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.families import Family
-from xlowflow.kernels.fitting import with_exact_zeros
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.distributions.families import Family
+from xlowflow.kernels.fitting.annual import with_exact_zeros
+from xlowflow.kernels.inference import change as kernels
 from xlowflow.models import answers, stored
 from xlowflow.models.annual import Distributions, fit
 from xlowflow.samples.annual import Sample, read_sample, year_numbers

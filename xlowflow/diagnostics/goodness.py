@@ -6,9 +6,10 @@ from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.kinds import COMPOUND, kind_of, read_result
-from xlowflow.kernels import event_fitting, goodness, resampling
-from xlowflow.kernels.answers import per_family
-from xlowflow.kernels.uniforms import Draws
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.inference import compound as event_inference
+from xlowflow.kernels.inference import goodness, resampling
+from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.models import compound, stored
 
 NO_P_VALUE = "Tabulated critical values do not hold for estimated parameters."
@@ -100,7 +101,9 @@ def goodness_of_fit(
     if kind_of(model) in COMPOUND:
         if draws is not None:
             raise ValueError("n_resamples= is for annual fits. Leave it out.")
-        kernel = per_family(event_fitting.checks, rule=compound.rule_of(model.attrs, model["year"]))
+        kernel = per_family(
+            event_inference.checks, rule=compound.rule_of(model.attrs, model["year"])
+        )
         inputs = (
             stored.curve_inputs(model)
             | stored.event_inputs(model)

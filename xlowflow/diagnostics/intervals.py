@@ -9,11 +9,11 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import COMPOUND, kind_of, read_result
-from xlowflow.kernels import intervals, pivotal, resampling
-from xlowflow.kernels.answers import per_family
-from xlowflow.kernels.intervals import IntervalRule
-from xlowflow.kernels.options import FitOptions
-from xlowflow.kernels.uniforms import Draws
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.inference import intervals, pivotal, resampling
+from xlowflow.kernels.inference.intervals import IntervalRule
+from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.models import answers, compound, stored
 
 RESAMPLING = ("pivotal", "parametric", "bootstrap")

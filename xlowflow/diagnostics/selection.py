@@ -10,10 +10,11 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.kinds import read_result
 from xlowflow.diagnostics.goodness import OF_LIKELIHOOD, annual_inputs
-from xlowflow.kernels import arrays, goodness
-from xlowflow.kernels.answers import per_family
+from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.families import NAMES
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.distributions.families import NAMES
+from xlowflow.kernels.inference import goodness
 from xlowflow.kernels.status import Status
 from xlowflow.models import stored
 

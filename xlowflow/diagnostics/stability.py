@@ -12,11 +12,12 @@ from xlowflow.core.attributes import described, finish
 from xlowflow.core.checks import Numbers
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
-from xlowflow.kernels import indices, stability
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.events import in_season, pooled_series
-from xlowflow.kernels.families import BY_NAME, Family
-from xlowflow.kernels.stability import Sweep
+from xlowflow.kernels.daily import indices
+from xlowflow.kernels.daily.events import in_season, pooled_series
+from xlowflow.kernels.distributions.families import BY_NAME, Family
+from xlowflow.kernels.inference import stability
+from xlowflow.kernels.inference.stability import Sweep
 from xlowflow.models import stored
 from xlowflow.samples.events import event_rule, quantity_attrs, rule_settings
 from xlowflow.samples.percentiles import Regime, percentages

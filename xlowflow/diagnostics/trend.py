@@ -16,8 +16,8 @@ from xlowflow.diagnostics.yearly import (
     usable,
     year_columns,
 )
-from xlowflow.kernels import trends
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.statistics import trends
 from xlowflow.samples.annual import Sample, read_sample, require_years
 
 

@@ -10,7 +10,7 @@ from xlowflow.flow import units
 from xlowflow.flow.record import spread
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.fitting import as_sample
+from xlowflow.kernels.statistics.values import as_sample
 from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import year_numbers
 

@@ -13,7 +13,7 @@ from xlowflow.core.attributes import described, finish
 from xlowflow.core.notices import Notice
 from xlowflow.flow.record import Flow, prepare, spread
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.cleaning import clean
+from xlowflow.kernels.daily.cleaning import clean
 from xlowflow.kernels.status import Status, flag
 from xlowflow.times.bounds import PLACED
 

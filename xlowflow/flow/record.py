@@ -19,8 +19,8 @@ from xlowflow.core.version import FORMAT
 from xlowflow.flow import units
 from xlowflow.flow.validity import without_invalid
 from xlowflow.flow.variables import select_flow
-from xlowflow.kernels import cleaning
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.daily import cleaning
 from xlowflow.kernels.status import Status, flag
 from xlowflow.times.bounds import steps_of
 from xlowflow.times.calendars import Calendar

@@ -14,13 +14,13 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, refuse_clash, settings
 from xlowflow.core.kinds import whole_status
 from xlowflow.flow import units
-from xlowflow.kernels.answers import per_family
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.covariate import COVARIATE_PARAMETERS, fit_with_covariate
-from xlowflow.kernels.families import FAMILIES, NAMES, Family
-from xlowflow.kernels.fitting import fit_sample
-from xlowflow.kernels.moments import PLOTTING_POSITIONS
-from xlowflow.kernels.options import FitOptions
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.distributions.families import FAMILIES, NAMES, Family
+from xlowflow.kernels.fitting.annual import fit_sample
+from xlowflow.kernels.fitting.nonstationary import COVARIATE_PARAMETERS, fit_with_covariate
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
 from xlowflow.kernels.status import YEAR_REJECTED, Status, has
 from xlowflow.models import nonstationary, stored
 from xlowflow.samples.annual import Sample, read_sample, require_years

@@ -11,7 +11,7 @@ from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import kind_of, read_result
 from xlowflow.core.notices import Notice
 from xlowflow.flow import units
-from xlowflow.kernels import answers
+from xlowflow.kernels.distributions import answers
 from xlowflow.kernels.status import Status
 from xlowflow.models import bivariate, nonstationary, stored
 

@@ -12,12 +12,12 @@ from xlowflow.core.attributes import Attrs, described, finish, settings
 from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import read_result
 from xlowflow.flow import units
-from xlowflow.kernels import bivariate_fitting
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.bivariate import QUANTITIES, Bivariate
-from xlowflow.kernels.families import BY_NAME
+from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
+from xlowflow.kernels.distributions.families import BY_NAME
+from xlowflow.kernels.fitting import bivariate as bivariate_fitting
+from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.kernels.status import Status, flag
-from xlowflow.kernels.uniforms import Draws
 from xlowflow.models.compound import kept_events, read_shift
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events

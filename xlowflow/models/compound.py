@@ -11,11 +11,11 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, code_attrs, described, finish, settings
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, prepare
-from xlowflow.kernels.answers import per_family
-from xlowflow.kernels.bivariate import QUANTITIES
-from xlowflow.kernels.compound import OCCURRENCES
-from xlowflow.kernels.event_fitting import CompoundRule, fit_compound
-from xlowflow.kernels.families import BY_NAME
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.distributions.bivariate import QUANTITIES
+from xlowflow.kernels.distributions.compound import OCCURRENCES
+from xlowflow.kernels.distributions.families import BY_NAME
+from xlowflow.kernels.fitting.compound import CompoundRule, fit_compound
 from xlowflow.models import stored
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events

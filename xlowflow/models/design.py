@@ -10,7 +10,7 @@ import xarray as xr
 from xlowflow.core import checks
 from xlowflow.core.checks import Numbers
 from xlowflow.flow.record import Flow, prepare
-from xlowflow.kernels.curve import PARAMETERS
+from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.models.annual import fit
 from xlowflow.models.answers import return_level
 from xlowflow.samples.minima import Durations, annual_minima

@@ -9,11 +9,11 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.flow import units
-from xlowflow.kernels import donor as kernels
-from xlowflow.kernels.answers import per_family
-from xlowflow.kernels.families import FAMILIES
-from xlowflow.kernels.moments import PLOTTING_POSITIONS
-from xlowflow.kernels.options import FitOptions
+from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.distributions.families import FAMILIES
+from xlowflow.kernels.fitting import donor as kernels
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
 from xlowflow.models import stored
 from xlowflow.models.annual import Distributions, with_sample
 from xlowflow.samples.annual import Sample, read_sample, require_years

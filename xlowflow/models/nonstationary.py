@@ -9,8 +9,8 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import described
-from xlowflow.kernels import covariate as kernels
-from xlowflow.kernels.options import FitOptions
+from xlowflow.kernels.fitting import nonstationary as kernels
+from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.models import stored
 from xlowflow.samples.annual import year_numbers
 

@@ -12,10 +12,10 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import code_attrs, described
 from xlowflow.core.kinds import COMPOUND, kind_of
 from xlowflow.flow.units import units_of
-from xlowflow.kernels.compound import COMPOUND_PARAMETERS
-from xlowflow.kernels.curve import PARAMETERS
-from xlowflow.kernels.families import ALIASES, NAMES
-from xlowflow.kernels.options import FitOptions
+from xlowflow.kernels.distributions.compound import COMPOUND_PARAMETERS
+from xlowflow.kernels.distributions.curve import PARAMETERS
+from xlowflow.kernels.distributions.families import ALIASES, NAMES
+from xlowflow.kernels.fitting.options import FitOptions
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")

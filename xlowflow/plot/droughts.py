@@ -12,8 +12,10 @@ from xlowflow.core.kinds import COMPOUND, read_result
 from xlowflow.flow import units
 from xlowflow.flow.daily import daily
 from xlowflow.flow.record import Flow, prepare
-from xlowflow.kernels import arrays, compound, event_fitting
-from xlowflow.kernels.events import yearly_counts
+from xlowflow.kernels import arrays
+from xlowflow.kernels.daily.events import yearly_counts
+from xlowflow.kernels.distributions import compound
+from xlowflow.kernels.inference import compound as event_inference
 from xlowflow.kernels.status import Status
 from xlowflow.models.compound import rule_of
 from xlowflow.plot import style
@@ -192,7 +194,7 @@ def counts(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         read_result(model, "plot.counts()", COMPOUND), "plot.counts()", ["event", "year"]
     )
     fields = {str(name): variable.values[None] for name, variable in model.data_vars.items()}
-    _, index = event_fitting.used_events(fields, rule_of(model.attrs, model["year"]))
+    _, index = event_inference.used_events(fields, rule_of(model.attrs, model["year"]))
     yearly = yearly_counts(index, fields["accepted"] == 1)[0]
     observed = np.append(np.bincount(yearly[~np.isnan(yearly)].astype(int)), [0, 0])
     ax, k = style.new_axes(ax), np.arange(len(observed))

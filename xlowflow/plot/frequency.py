@@ -14,10 +14,11 @@ from xlowflow.core.kinds import COMPOUND, kind_of, read_result
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.diagnostics.intervals import interval as confidence_interval
 from xlowflow.flow import units
-from xlowflow.kernels import events, moments
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.families import NAMES
-from xlowflow.kernels.fitting import as_sample
+from xlowflow.kernels.daily import events
+from xlowflow.kernels.distributions.families import NAMES
+from xlowflow.kernels.statistics import moments
+from xlowflow.kernels.statistics.values import as_sample
 from xlowflow.kernels.status import Status
 from xlowflow.models import answers, stored
 from xlowflow.plot import style

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xlowflow.core.kinds import read_result
-from xlowflow.kernels.bivariate import QUANTITIES, Bivariate
+from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
 from xlowflow.kernels.status import Status
 from xlowflow.models.bivariate import PARAMETERS
 from xlowflow.models.compound import fit_events

@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from xlowflow.diagnostics.assumptions import assumption_tests
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.cut_lmoments import NODES, WEIGHTS
-from xlowflow.kernels.families import BY_NAME
-from xlowflow.kernels.fitting import as_sample
-from xlowflow.kernels.matching import shape_from_t3
+from xlowflow.kernels.distributions.families import BY_NAME
+from xlowflow.kernels.fitting.cut_lmoments import NODES, WEIGHTS
+from xlowflow.kernels.fitting.matching import shape_from_t3
+from xlowflow.kernels.statistics.values import as_sample
 from xlowflow.plot import style
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
 from xlowflow.samples.descriptive import lmoments

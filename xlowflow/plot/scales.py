@@ -10,7 +10,7 @@ from matplotlib import colors
 from matplotlib.ticker import PercentFormatter
 
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.families import NAMES
+from xlowflow.kernels.distributions.families import NAMES
 from xlowflow.plot import style
 
 CHANGES = ("relative_change", "difference", "slope")

@@ -10,9 +10,10 @@ from xlowflow.blocks.cells import Out, map_cells, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.flow import units
-from xlowflow.kernels import arrays, moments
+from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.fitting import as_sample
+from xlowflow.kernels.statistics import moments
+from xlowflow.kernels.statistics.values import as_sample
 from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import Sample, read_sample
 

@@ -9,8 +9,8 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.kinds import read_result
-from xlowflow.kernels import events as kernels
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.daily import events as kernels
 from xlowflow.times.calendars import CALENDARS, Calendar
 
 

@@ -15,8 +15,8 @@ from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.events import TABLE, EventYears, event_table, in_season
-from xlowflow.kernels.spells import POOLINGS, EventRule
+from xlowflow.kernels.daily.events import TABLE, EventYears, event_table, in_season
+from xlowflow.kernels.daily.spells import POOLINGS, EventRule
 from xlowflow.kernels.status import Status
 from xlowflow.samples.percentiles import Regime, cycle_of
 from xlowflow.samples.thresholds import ThresholdArgument, read_threshold

@@ -13,10 +13,10 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
-from xlowflow.kernels import indices as kernels
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.events import in_season
-from xlowflow.kernels.fitting import is_dry
+from xlowflow.kernels.daily import indices as kernels
+from xlowflow.kernels.daily.events import in_season
+from xlowflow.kernels.statistics.values import is_dry
 from xlowflow.samples.minima import annual_minima
 from xlowflow.samples.percentiles import Regime
 from xlowflow.samples.year_plan import YearStart, year_angle

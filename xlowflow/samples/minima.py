@@ -20,10 +20,10 @@ from xlowflow.core.notices import Notice
 from xlowflow.flow.record import Flow, Record, prepare, spread
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.cleaning import as_float, clean
-from xlowflow.kernels.gaps import Year
-from xlowflow.kernels.minima import FIELDS, MinimaRule, year_minima
-from xlowflow.kernels.monthly import year_minima_of_months
+from xlowflow.kernels.daily.cleaning import as_float, clean
+from xlowflow.kernels.daily.gaps import Year
+from xlowflow.kernels.daily.minima import FIELDS, MinimaRule, year_minima
+from xlowflow.kernels.daily.monthly import year_minima_of_months
 from xlowflow.samples.year_plan import YearPlan, YearStart, plan_years, usable_months
 from xlowflow.samples.years import SeasonArgument, check_missing, year_coordinate
 from xlowflow.times.calendars import Calendar

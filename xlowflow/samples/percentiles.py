@@ -13,9 +13,9 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, with_or_without_status
 from xlowflow.core.checks import Numbers
 from xlowflow.flow.record import Flow, Reader, Record, prepare
-from xlowflow.kernels import indices
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.events import in_season
+from xlowflow.kernels.daily import indices
+from xlowflow.kernels.daily.events import in_season
 from xlowflow.samples.years import SeasonArgument, check_season, season_days
 
 CYCLES = ("month", "dayofyear")

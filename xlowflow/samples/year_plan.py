@@ -10,9 +10,9 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described
 from xlowflow.flow.record import Reader, Record
-from xlowflow.kernels import indices
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.gaps import Year
+from xlowflow.kernels.daily import indices
+from xlowflow.kernels.daily.gaps import Year
 from xlowflow.samples.years import Season, SeasonArgument, check_season, cut_years, year_labels
 
 YearStart = int | str | xr.DataArray

@@ -10,7 +10,7 @@ import xarray as xr
 from xlowflow.core import checks
 from xlowflow.flow.record import Record
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.gaps import Year, too_many_missing
+from xlowflow.kernels.daily.gaps import Year, too_many_missing
 from xlowflow.times.calendars import MONTH_LENGTHS, month_number
 
 SeasonArgument = tuple[int, int] | tuple[str, str] | None

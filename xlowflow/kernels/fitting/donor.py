@@ -1,0 +1,85 @@
+"""A short record's curve from that of a long one nearby (Zaidman et al. 2002, ch. 6)."""
+
+import numpy as np
+
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.distributions.curve import PARAMETERS
+from xlowflow.kernels.distributions.families import Family
+from xlowflow.kernels.fitting.annual import dry_values, fit_sample, fitted_bound
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.statistics import moments
+from xlowflow.kernels.statistics.values import as_sample
+from xlowflow.kernels.status import Status, flag, has
+
+DONOR_FAILURES = Status.NO_DATA | Status.TOO_FEW_YEARS
+
+
+def fit_with_donor(
+    family: Family, sample: Array, donor: Array, method: str, min_common: int, options: FitOptions
+) -> Fields:
+    site, donor = as_sample(sample), as_sample(donor)
+    fit = fit_sample(donor, family, options)
+    shared_site, shared_donor = arrays.paired(site, donor)
+    n, n_common = arrays.count(site), arrays.count(shared_site)
+    if method == "positions":
+        _regress(family, fit, shared_site, moments.positions(donor), options)
+    else:
+        own, other = (site, donor) if method == "scaled" else (shared_site, shared_donor)
+        _rescale(family, fit, arrays.mean(own) / arrays.mean(other))
+    lacking = (n if method == "scaled" else n_common) < min_common
+    failed = (
+        np.isnan(fit["location"])
+        & (fit["p_zero"] != 1)
+        & ~lacking
+        & ~has(fit["status"], DONOR_FAILURES)
+    )
+    for name in PARAMETERS:
+        fit[name][lacking] = np.nan
+    lowest = arrays.lowest(np.where(dry_values(site, options), np.nan, site))
+    bound = fitted_bound(family, fit, upper=False)
+    status = (
+        fit["status"] & ~int(Status.BOUND_INSIDE_SAMPLE | Status.NO_DATA)
+        | flag(has(fit["status"], Status.NO_DATA), Status.TOO_FEW_YEARS)
+        | flag(lacking, Status.TOO_FEW_YEARS if method == "scaled" else Status.TOO_FEW_COMMON_YEARS)
+        | flag(failed, Status.FIT_FAILED)
+        | flag((bound > lowest) & (not options.upper), Status.BOUND_INSIDE_SAMPLE)
+        | flag(dry_values(site, options).any(axis=1), Status.HAS_DRY_YEARS)
+    )
+    return fit | {
+        "family": np.full(len(site), family.code),
+        "n": n,
+        "n_donor": fit["n"],
+        "n_common": n_common,
+        "correlation": arrays.correlation(site, donor),
+        "status": np.where(n == 0, int(Status.NO_DATA), status),
+    }
+
+
+def _rescale(family: Family, fit: Fields, ratio: Array) -> None:
+    always_dry = ratio == 0
+    ratio = np.where((ratio > 0) & np.isfinite(ratio), ratio, np.nan)
+    fit["p_zero"] = np.where(always_dry & ~np.isnan(fit["p_zero"]), 1, fit["p_zero"] + 0 * ratio)
+    if family.of_logs:
+        fit["location"] += np.log(ratio)
+    else:
+        fit["location"] *= ratio
+        fit["scale"] *= ratio
+
+
+def _regress(
+    family: Family, fit: Fields, site: Array, positions: Array, options: FitOptions
+) -> None:
+    """Location and scale by least squares, on the donor's standard quantiles of the same years."""
+    p_zero = fit["p_zero"][:, None]
+    p = np.where(positions > p_zero, (positions - p_zero) / (1 - p_zero), np.nan)
+    y = family.transform(np.where(dry_values(site, options), np.nan, site))
+    y, z = arrays.paired(y, family.form.ppf(p, fit["shape"][:, None]))
+    dy, dz = (y, z) if family.from_zero else (arrays.centred(y), arrays.centred(z))
+    scale = arrays.total(dy * dz) / arrays.total(dz * dz)
+    fit["scale"] = np.where((scale > 0) & (arrays.count(y) >= 3), scale, np.nan)
+    fit["location"] = (
+        0 * fit["scale"] if family.from_zero else arrays.mean(y) - fit["scale"] * arrays.mean(z)
+    )
+    # The donor's dry years alone say nothing of a site that could not be tied to it.
+    fit["p_zero"] = fit["p_zero"] + 0 * fit["scale"]

@@ -1,0 +1,160 @@
+"""The likelihood of exact, rounded, censored and truncated samples, and its coordinates.
+
+Equation numbers are those of Zaidman et al. (2002).
+"""
+
+import numpy as np
+from scipy import special
+
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.distributions.families import Family
+from xlowflow.kernels.distributions.forms import Form, Weibull
+from xlowflow.kernels.fitting.matching import Parameters
+from xlowflow.kernels.fitting.options import FitOptions
+
+
+def is_truncated(options: FitOptions, n_dry: Array) -> Array:
+    """Eq. 2.25 on request; and eq. 2.26 for rounded data, whose zeros take the lowest class."""
+    rounded_zeros = options.zeros == "mixture" and options.resolution is not None
+    return (options.zeros == "truncated") | (rounded_zeros & (n_dry > 0))
+
+
+class Likelihood:
+    """The likelihood of each row's non-zero values, standardised so that units do not matter."""
+
+    def __init__(self, family: Family, wet: Array, n_dry: Array, options: FitOptions) -> None:
+        self.family, self.options, self.n_dry, self.width = family, options, n_dry, wet.shape[1]
+        self.weight, self.n = (~np.isnan(wet)).astype(float), arrays.count(wet)
+        transformed = family.transform(wet)
+        self.centre, self.spread = arrays.mean(transformed), np.sqrt(arrays.variance(transformed))
+        self._log_jacobian = self.n * np.log(self.spread)
+        if family.of_logs:
+            self._log_jacobian += arrays.total(transformed)
+        self.sample = self.standardised(wet)
+        # Padding repeats the first value at weight 0, so it is inside any support that fits.
+        padded = np.where(np.isnan(wet), wet[:, :1], wet)
+        half = (options.resolution or 0) / 2
+        self.low, self.high = self.standardised(padded - half), self.standardised(padded + half)
+        self.cut = self.standardised(np.full((len(wet), 1), options.cut))
+        self.truncated = is_truncated(options, n_dry)
+
+    def standardised(self, x: Array) -> Array:
+        return (self.family.transform(x) - self.centre[:, None]) / self.spread[:, None]
+
+    def negative_log(self, location: Array, scale: Array, shape: Array, rows: Array) -> Array:
+        """Over (row, point), for parameters over (row, point, 1 or observation)."""
+        form, weight = self.family.form, self.weight[rows]
+        z = (self.low[rows, None] - location) / scale
+        if self.options.resolution is None:
+            terms = form.logpdf(z, shape) - np.log(scale)
+        else:  # eq. 2.19, from the nearer tail
+            top = (self.high[rows, None] - location) / scale
+            below = form.cdf(z, shape)
+            mass = form.cdf(top, shape) - below
+            if (far := below > 0.999).any():
+                far_shape = np.broadcast_to(shape, z.shape)[far]
+                mass[far] = form.sf(z[far], far_shape) - form.sf(top[far], far_shape)
+            terms = np.log(mass)
+        total = np.einsum("mpj,mj->mp", terms, weight)
+        if self.options.zeros == "censored":  # eq. 2.21
+            at_cut = form.cdf((self.cut[rows, None] - location) / scale, shape)[..., 0]
+            total += special.xlogy(self.n_dry[rows, None], at_cut)
+        elif (truncated := self.truncated[rows, None]).any():  # eq. 2.22
+            above = form.sf((self.cut[rows, None] - location) / scale, shape)[..., 0]
+            total -= np.where(truncated, self.n[rows, None] * np.log(above), 0)
+        return -total
+
+    def log_likelihood(self, negative_log: Array) -> Array:
+        """In the sample's own units, with the binomial term of its zeros."""
+        total = -negative_log - (self._log_jacobian if self.options.resolution is None else 0)
+        if self.options.zeros == "censored":
+            return total
+        share = self.n_dry / (self.n + self.n_dry)
+        return total + special.xlogy(self.n_dry, share) + special.xlog1py(self.n, -share)
+
+
+class Coordinates:
+    """Unconstrained coordinates for a search: location, log scale and shape."""
+
+    #: The coordinate that widens the support as it grows.
+    widening = 1
+    #: Each row's lower bound, if it is fixed.
+    bound: Array | None = None
+
+    def __init__(self, form: Form) -> None:
+        self.form = form
+
+    def pack(self, location: Array, scale: Array, shape: Array) -> Array:
+        return self._stack(location, np.log(scale), shape)
+
+    def unpack(self, point: Array, rows: Array) -> Parameters:
+        """Parameters over (row, point), from points over (row, point, coordinate)."""
+        return point[..., 0], np.exp(point[..., 1]), self._shape(point)
+
+    def _stack(self, *coordinates: Array) -> Array:
+        return np.stack(coordinates[: -1 if self.form.shapes is None else None], axis=-1)
+
+    def _shape(self, point: Array) -> Array:
+        return np.full(point.shape[:-1], np.nan) if self.form.shapes is None else point[..., -1]
+
+
+class WeibullCoordinates(Coordinates):
+    """Those of the reversed GEV, in which large Weibull shapes do not lie along a ridge."""
+
+    def pack(self, location: Array, scale: Array, shape: Array) -> Array:
+        return super().pack(location + scale, scale / shape, 1 / shape)
+
+    def unpack(self, point: Array, rows: Array) -> Parameters:
+        location, scale, k = super().unpack(point, rows)
+        k = np.where(k > 1e-4, k, np.nan)
+        return location - scale / k, scale / k, 1 / k
+
+
+class FixedLowerBound(Coordinates):
+    """The log of a typical distance from the bound, and the shape (its log, if always positive)."""
+
+    widening = 0
+    bound: Array
+
+    def __init__(self, form: Form, bound: Array) -> None:
+        super().__init__(form)
+        self.bound = bound
+        self.positive_shape = form.shapes is not None and form.shapes[0] > 0
+
+    def pack(self, location: Array, scale: Array, shape: Array) -> Array:
+        size = np.log(scale * self.form.size(shape))
+        return self._stack(size, np.log(shape) if self.positive_shape else shape)
+
+    def unpack(self, point: Array, rows: Array) -> Parameters:
+        shape = np.exp(point[..., -1]) if self.positive_shape else self._shape(point)
+        scale = np.exp(point[..., 0]) / self.form.size(shape)
+        return self.bound[rows, None] - scale * self.form.lower(shape), scale, shape
+
+
+class FixedRange(Coordinates):
+    """The log shape of the power distribution between two fixed bounds."""
+
+    widening = 0
+    bound: Array
+
+    def __init__(self, form: Form, bound: Array, top: Array) -> None:
+        super().__init__(form)
+        self.bound, self.top = bound, top
+
+    def pack(self, location: Array, scale: Array, shape: Array) -> Array:
+        return np.log(shape)[:, None]
+
+    def unpack(self, point: Array, rows: Array) -> Parameters:
+        bound, top, shape = np.broadcast_arrays(
+            self.bound[rows, None], self.top[rows, None], np.exp(point[..., 0])
+        )
+        return bound, top - bound, shape
+
+
+def regular_coordinates(data: Likelihood, bound: float | None) -> Coordinates:
+    """Coordinates for a maximum in the interior, with the lower bound fixed if one is given."""
+    form = data.family.form
+    if bound is not None:
+        return FixedLowerBound(form, (bound - data.centre) / data.spread)
+    return WeibullCoordinates(form) if isinstance(form, Weibull) else Coordinates(form)

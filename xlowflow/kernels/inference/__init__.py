@@ -1,0 +1,1 @@
+"""How sure a fit is: intervals, checks and comparisons."""

@@ -1,0 +1,132 @@
+"""Confidence limits of return levels and return periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.distributions import answers
+from xlowflow.kernels.distributions.compound import Compound, curve_of
+from xlowflow.kernels.distributions.curve import Curve
+from xlowflow.kernels.distributions.families import Family
+from xlowflow.kernels.fitting.compound import CompoundRule
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.inference import compound as event_inference
+from xlowflow.kernels.inference import delta, resampling
+from xlowflow.kernels.statistics.draws import Draws
+from xlowflow.kernels.statistics.values import as_sample
+from xlowflow.kernels.status import Status, flag, has
+
+# Limits from the refits that succeeded would be biased if many did not.
+MOST_FAILED = 0.2
+LARGEST_SCORE = 40.0
+
+
+@dataclass(frozen=True)
+class IntervalRule:
+    method: str
+    level: float
+    draws: Draws
+    #: Whether flows are given and return periods wanted.
+    of_period: bool = False
+    error: float | None = None
+
+
+def statistic_of(curve: Curve | Compound, asked: Array, upper: bool, of_period: bool) -> Array:
+    """The level; or minus the normal score of the yearly chance, which rises with the period."""
+    if of_period:
+        return np.clip(-special.ndtri(curve.chance(asked, upper)[0]), -LARGEST_SCORE, LARGEST_SCORE)
+    level, flags = curve.level(asked, upper)
+    return np.where(has(flags, Status.BEYOND_THRESHOLD), -np.inf if upper else np.inf, level)
+
+
+def period_from_score(score: Array) -> Array:
+    return 1 / special.ndtr(-score)
+
+
+def percentile_limits(values: Array, level: float) -> Array:
+    """Over (side, cell, asked), from values over (cell, draw, asked)."""
+    values = np.moveaxis(values, 1, -1)
+    limits = np.moveaxis(arrays.quantiles(values, [(1 - level) / 2, (1 + level) / 2]), -1, 0)
+    return np.where(arrays.count(values) >= (1 - MOST_FAILED) * values.shape[-1], limits, np.nan)
+
+
+def interval(
+    family: Family,
+    asked: Array,
+    rule: IntervalRule,
+    options: FitOptions,
+    events: CompoundRule | None = None,
+    **fit: Array,
+) -> Fields:
+    """`estimate`, `lower`, `upper` and `status` over (cell, asked)."""
+    upper = options.upper
+
+    def statistic(curve: Curve | Compound, rows: Array | slice = slice(None)) -> Array:
+        return statistic_of(curve, asked[rows, None], upper, rule.of_period)
+
+    as_one_draw = {name: values[:, None] for name, values in fit.items()}
+    centre = statistic(curve_of(family, as_one_draw))[:, 0]
+    if rule.method in ("delta", "profile"):
+        limits = _likelihood_limits(family, fit, options, statistic, centre, rule)
+    elif events is not None:
+        found = event_inference.replicates(family, fit, events, rule.draws)
+        limits = percentile_limits(statistic(curve_of(family, found)), rule.level)
+    else:
+        found = resampling.replicates(family, fit, options, rule.method, rule.draws, rule.error)
+        values = statistic(curve_of(family, found))
+        if rule.method == "jackknife":
+            limits = _jackknife_limits(
+                np.moveaxis(values, 1, -1), centre, fit["n"][:, None], rule.level
+            )
+            # Among dry years nothing moves when one is left out, though their share is uncertain.
+            mixed = (fit["p_zero"] > 0) & (fit["p_zero"] < 1)
+            limits[:, mixed[:, None] & (limits[0] == limits[1])] = np.nan
+        else:
+            limits = percentile_limits(values, rule.level)
+    if "sample" in fit:  # years that were sliced off after the fit would give another's limits
+        held = (
+            arrays.count(as_sample(fit["sample"]))
+            if events is None
+            else (fit["accepted"] == 1).sum(axis=1)
+        )
+        limits[:, held != fit["n"]] = np.nan
+    if rule.of_period:
+        estimate, status = answers.period_with_status(family, asked, fit, upper)
+        if rule.method in ("delta", "profile", "jackknife"):  # nothing varies beyond the bound
+            limits[:, np.abs(centre) >= LARGEST_SCORE] = np.nan
+        limits = period_from_score(limits)
+    else:
+        estimate, status = answers.level_with_status(family, asked, fit, upper, clip=True)
+        status |= flag(np.isinf(limits).any(axis=0), Status.BEYOND_THRESHOLD)
+        limits = np.where(np.isinf(limits), np.nan, np.maximum(limits, 0))
+    lower, higher = np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)
+    status |= flag(~np.isnan(estimate) & (np.isnan(lower) | np.isnan(higher)), Status.NO_INTERVAL)
+    return {"estimate": estimate, "lower": lower, "upper": higher, "status": status}
+
+
+def _jackknife_limits(values: Array, centre: Array, n: Array, level: float) -> Array:
+    error = np.where(
+        arrays.count(values) == n, np.sqrt(arrays.variance(values) / n) * (n - 1), np.nan
+    )
+    half = special.stdtrit(n - 1, (1 + level) / 2) * error
+    return np.stack([centre - half, centre + half])
+
+
+def _likelihood_limits(
+    family: Family,
+    fit: Fields,
+    options: FitOptions,
+    statistic: delta.Statistic,
+    centre: Array,
+    rule: IntervalRule,
+) -> Array:
+    z = special.ndtri((1 + rule.level) / 2)
+    error = delta.standard_error(family, fit, options, statistic)
+    # A level inside the share of zeros has no slope, and a bound on an observation no curvature.
+    error = np.where((error > 0) & (not family.has_edge), error, np.nan)
+    if rule.method == "profile":
+        return delta.profile_limits(family, fit, options, statistic, centre, error, z)
+    return np.stack([centre - z * error, centre + z * error])
