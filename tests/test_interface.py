@@ -1,4 +1,4 @@
-"""The public names are pinned and documented, and imports point down the layers."""
+"""The public names are pinned and documented, and imports point down the rooms."""
 
 import ast
 import inspect
@@ -18,10 +18,11 @@ from xlowflow.plot import PlotAccessor
 from xlowflow.times.calendars import CALENDARS
 
 PACKAGE = Path(xlowflow.__file__).parent
-LAYERS = [
-    *("__init__", "__main__", "accessor", "cli", "command", "tutorial", "plot", "diagnostics"),
-    *("models", "samples", "series", "kernels"),
+ROOMS = [
+    *("__init__", "__main__", "accessor", "cli", "tutorial", "plot", "reports", "diagnostics"),
+    *("models", "samples", "io", "flow", "times", "blocks", "core", "kernels"),
 ]
+KERNEL_ROOMS = ["inference", "fitting", "distributions", "statistics", "daily", "status", "arrays"]
 
 
 def public_calls():
@@ -82,13 +83,18 @@ def imports_of(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def test_imports_point_down_the_layers():
+def rank(room, inner=None, *_):
+    within = KERNEL_ROOMS.index(inner) if room == "kernels" and inner != "__init__" else 0
+    return ROOMS.index(room), within
+
+
+def test_imports_point_down_the_rooms():
     for path in PACKAGE.rglob("*.py"):
-        layer = Path(path.relative_to(PACKAGE).parts[0]).stem
+        own = path.relative_to(PACKAGE).with_suffix("").parts
         for package, *rest in imports_of(path):
             if package == "xlowflow":
-                assert LAYERS.index(rest[0]) >= LAYERS.index(layer), (path, rest)
-            elif layer == "kernels":
+                assert rank(*rest) >= rank(*own), (path, rest)
+            elif own[0] == "kernels":
                 assert package in {"numpy", "scipy", *sys.stdlib_module_names}, (path, package)
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from tests.models.test_fit import PARENTS, drawn
 from tests.support import annual, close, has, ngaruroro_minima, quiet
-from tests.test_fit import PARENTS, drawn
 from xlowflow import Status
 
 METHODS = ["pivotal", "parametric", "bootstrap", "jackknife", "delta", "profile"]
