@@ -10,8 +10,8 @@ from xlowflow.blocks.cells import Out, map_cells, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.diagnostics.yearly import (
-    cells_per_batch,
     every_year,
+    paired_cells_per_batch,
     slope_units,
     usable,
     year_columns,
@@ -96,7 +96,7 @@ def assumption_tests(
         outputs | record_outputs(),
         core=[dim],
         new={"lag": checks.labels("lag", range(1, lags + 1), int, described("lag", "year"))},
-        batch=cells_per_batch(columns),
+        batch=paired_cells_per_batch(columns),
     )
     return finish(
         result,

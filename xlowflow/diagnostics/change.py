@@ -10,7 +10,12 @@ from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.checks import Numbers
-from xlowflow.diagnostics.intervals import RESAMPLING, cells_per_batch, interval_rule, rule_settings
+from xlowflow.diagnostics.intervals import (
+    RESAMPLING,
+    interval_rule,
+    interval_settings,
+    resampled_cells_per_batch,
+)
 from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
@@ -108,7 +113,7 @@ def change(
         "sample": sample,
         "periods": asked if asked.ndim else asked.expand_dims("return_period"),
     }
-    batch = cells_per_batch(rule, len(years), asked.size) if rule else 4096
+    batch = resampled_cells_per_batch(rule, len(years), asked.size) if rule else 4096
     outputs = _outputs(units.units_of(sample.attrs), rule is not None)
     result = map_cells(
         kernel,
@@ -121,7 +126,7 @@ def change(
     own = {
         "lowflow_kind": "change",
         "reference": spans[0][0],
-        **(rule_settings(rule) if rule else {}),
+        **(interval_settings(rule) if rule else {}),
     }
     return finish(
         result if asked.ndim else result.isel(return_period=0),

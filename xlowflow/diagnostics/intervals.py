@@ -121,11 +121,11 @@ def interval(
         {**inputs, "asked": asked},
         outputs | {"status": status_out(along)},
         core=[along, *core],
-        batch=cells_per_batch(rule, width, asked.sizes[along]),
+        batch=resampled_cells_per_batch(rule, width, asked.sizes[along]),
         notice=answers.clip_notice(model) if value is None else None,
     )
     result = result.squeeze("asked") if along == "asked" else result
-    return finish(result, settings(model.attrs, "interval", **rule_settings(rule)))
+    return finish(result, settings(model.attrs, "interval", **interval_settings(rule)))
 
 
 def interval_rule(
@@ -165,7 +165,7 @@ def interval_rule(
     )
 
 
-def rule_settings(rule: IntervalRule) -> dict[str, Any]:
+def interval_settings(rule: IntervalRule) -> dict[str, Any]:
     seeded = rule.method in (*RESAMPLING, "gauging")
     draws = {"n_resamples": rule.draws.size, "seed": rule.draws.seed} if seeded else {}
     return {
@@ -176,7 +176,7 @@ def rule_settings(rule: IntervalRule) -> dict[str, Any]:
     }
 
 
-def cells_per_batch(rule: IntervalRule, width: int, asked: int) -> int:
+def resampled_cells_per_batch(rule: IntervalRule, width: int, asked: int) -> int:
     refits = {"delta": 1, "profile": 2 * asked, "jackknife": width}.get(
         rule.method, rule.draws.size
     )

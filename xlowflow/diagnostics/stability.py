@@ -19,7 +19,7 @@ from xlowflow.kernels.distributions.families import BY_NAME, Family
 from xlowflow.kernels.inference import stability
 from xlowflow.kernels.inference.stability import Sweep
 from xlowflow.models import stored
-from xlowflow.samples.events import event_rule, quantity_attrs, rule_settings
+from xlowflow.samples.events import event_rule, event_settings, quantity_attrs
 from xlowflow.samples.percentiles import Regime, percentages
 from xlowflow.samples.years import SeasonArgument, check_season
 
@@ -118,7 +118,7 @@ def threshold_stability(
             described("probability of non-exceedance", "1"),
         ),
     }
-    work = _Work(record.reader(), regime, ladder, family, sweep)
+    work = _ThresholdSweep(record.reader(), regime, ladder, family, sweep)
     batch = max(min(record.batch, 4000 // len(ladder.percent)), 1)
     result = map_cells(
         work,
@@ -140,7 +140,7 @@ def threshold_stability(
     return finish(
         result,
         record.settings(
-            "threshold_stability", lowflow_kind="stability", **own, **rule_settings(rule)
+            "threshold_stability", lowflow_kind="stability", **own, **event_settings(rule)
         ),
     )
 
@@ -207,7 +207,7 @@ def _observed_ladder(whole: xr.DataArray, record: Record, regime: Regime) -> _La
 
 
 @dataclass(frozen=True)
-class _Work:
+class _ThresholdSweep:
     read: Reader
     regime: Regime
     ladder: _Ladder

@@ -48,6 +48,6 @@ def slope_units(sample: xr.DataArray) -> str | None:
     return unit and f"{units.canonical(unit)} year-1"
 
 
-def cells_per_batch(columns: Array) -> int:
+def paired_cells_per_batch(columns: Array) -> int:
     """The rank tests form every pair of years."""
     return 2 * BATCH_PAIRS // (int(columns.max()) + 1) ** 2

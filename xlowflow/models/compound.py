@@ -19,7 +19,7 @@ from xlowflow.kernels.fitting.compound import CompoundRule, fit_compound
 from xlowflow.models import stored
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events
-from xlowflow.samples.events import event_rule, find_events
+from xlowflow.samples.events import event_rule, events_of_record
 from xlowflow.samples.percentiles import CYCLES
 from xlowflow.samples.thresholds import ThresholdArgument
 from xlowflow.samples.year_plan import YearStart
@@ -103,7 +103,7 @@ def fit_troughs(
     rule = event_rule("zelenhasic", min_gap, 1, 0, 0, 1)
     models = []
     for days in durations.values.flat:
-        events = find_events(
+        events = events_of_record(
             record, threshold, rule, year_start, season, missing, max_events, int(days)
         )
         own = _settings(events, occurrence, "lmoments", min_years, min_events) | {

@@ -20,7 +20,7 @@ from xlowflow.kernels.status import Status
 from xlowflow.models.compound import rule_of
 from xlowflow.plot import style
 from xlowflow.samples.event_tables import read_events
-from xlowflow.samples.events import events as find_events
+from xlowflow.samples.events import events as events_of_flow
 from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
 from xlowflow.times.calendars import CALENDARS, Calendar
 
@@ -115,7 +115,7 @@ def hydrograph(
     series = style.one_site(series, "plot.hydrograph()", series.dims[:1])
     record = prepare(series, series.dims[0], "start", "keep")
     events = (
-        find_events(series, negative="keep")
+        events_of_flow(series, negative="keep")
         if events is None
         else read_events(events, "plot.hydrograph()")
     )

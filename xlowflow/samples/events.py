@@ -91,7 +91,7 @@ def events(
     """
     rule = event_rule(pooling, min_gap, min_duration, min_deficit, ic_ratio, ma_window)
     record = prepare(flow, time_dim, stamp, negative)
-    return find_events(record, threshold, rule, year_start, season, missing, max_events)
+    return events_of_record(record, threshold, rule, year_start, season, missing, max_events)
 
 
 def event_rule(
@@ -112,7 +112,7 @@ def event_rule(
     )
 
 
-def rule_settings(rule: EventRule) -> dict[str, object]:
+def event_settings(rule: EventRule) -> dict[str, object]:
     unused = {"ic_ratio": rule.pooling != "ic", "ma_window": rule.pooling != "ma"}
     return {k: v for k, v in asdict(rule).items() if not unused.get(k)} | {
         "pooling": rule.pooling or "none"
@@ -127,7 +127,7 @@ def quantity_attrs(record: Record) -> dict[str, dict[str, str]]:
     }
 
 
-def find_events(
+def events_of_record(
     record: Record,
     threshold: ThresholdArgument,
     rule: EventRule,
@@ -151,7 +151,7 @@ def find_events(
         )
         for month, years in plan.by_month.items()
     }
-    work = _Work(
+    work = _EventFinder(
         record.reader(),
         Regime.of(record, season) if level.is_percent else None,
         cycle_of(record, level.cycle)[0] if level.cycle else None,
@@ -190,7 +190,7 @@ def find_events(
         "events",
         lowflow_kind="events",
         threshold=level.recorded,
-        **rule_settings(rule),
+        **event_settings(rule),
         **plan.recorded,
         missing=missing,
     )
@@ -232,7 +232,7 @@ def _table(
 
 
 @dataclass(frozen=True)
-class _Work:
+class _EventFinder:
     read: Reader
     #: Set where the thresholds are percentages.
     regime: Regime | None

@@ -149,7 +149,7 @@ def annual_minima(
             "Give a shorter one, or window='centered'."
         )
     refuse_clash(record.flow.dims[1:], ["year", "duration"])
-    work = _Work(
+    work = _MinimaOfYears(
         rule,
         names,
         durations.shape,
@@ -210,7 +210,7 @@ def _durations(duration: Durations, monthly: bool) -> xr.DataArray:
 
 
 @dataclass(frozen=True)
-class _Work:
+class _MinimaOfYears:
     rule: MinimaRule
     names: list[str]
     #: The size of the duration axis, if the result has one.
@@ -244,7 +244,7 @@ class _Work:
         return results
 
 
-def _streamed(record: Record, years: list[Year], work: _Work) -> dict[str, Any]:
+def _streamed(record: Record, years: list[Year], work: _MinimaOfYears) -> dict[str, Any]:
     """A year at a time, with overlap; only the annual values are ever joined."""
     data, rows = record.flow.data, record.numbers - record.first
 
@@ -285,7 +285,7 @@ def _compact(rows: Array) -> Array | range:
 
 
 def _from_whole_records(
-    record: Record, plan: YearPlan, work: _Work, percent_of_mean: bool
+    record: Record, plan: YearPlan, work: _MinimaOfYears, percent_of_mean: bool
 ) -> dict[str, Any]:
     weights = (
         record.calendar.month_lengths(record.numbers)
@@ -315,7 +315,7 @@ def _from_whole_records(
 def _minima_by_cell(
     flow: Array,
     month: Array,
-    work: _Work,
+    work: _MinimaOfYears,
     by_month: dict[int, list[Year]],
     rows: Array,
     weights: Array | None,
