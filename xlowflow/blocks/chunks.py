@@ -9,6 +9,8 @@ from typing import Any
 import dask.array as da
 import xarray as xr
 
+from xlowflow.kernels.arrays import ceil_div
+
 #: The block size aimed at. A thread holds a handful of blocks at a time.
 BLOCK_BYTES = 32e6
 
@@ -31,7 +33,8 @@ def slab_chunks(chunks: Sequence[tuple[int, ...]], cells: int) -> list[tuple[int
 def _near_equal(size: int, most: int) -> list[int]:
     if size <= most:
         return [size]
-    step = -(-size // -(-size // most))
+    parts = ceil_div(size, most)
+    step = ceil_div(size, parts)
     return [min(step, size - start) for start in range(0, size, step)]
 
 

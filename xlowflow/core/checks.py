@@ -47,10 +47,8 @@ def _is_number(value: object) -> bool:
 
 def whole(name: str, value: Any, low: int, high: int, unit: str = "") -> int:
     if not (_is_number(value) and low <= value <= high and value == int(value)):
-        raise ValueError(
-            f"{name} must be a whole number{unit and ' of ' + unit} from {low} to {high}, "
-            f"not {shown(value)}."
-        )
+        wanted = f"a whole number of {unit}" if unit else "a whole number"
+        raise ValueError(f"{name} must be {wanted} from {low} to {high}, not {shown(value)}.")
     return int(value)
 
 
@@ -64,12 +62,13 @@ def number(
         and (low < value < high if strict else low <= value <= high)
     ):
         return float(value)
-    limits = [f"{'above' if strict else 'at least'} {low:g}"] * (low > -np.inf)
-    limits += [f"{'below' if strict else 'at most'} {high:g}"] * (high < np.inf)
-    raise ValueError(
-        f"{name} must be a finite number{', ' * bool(limits)}{' and '.join(limits)}, not "
-        f"{shown(value)}."
-    )
+    limits = []
+    if low > -np.inf:
+        limits.append(f"above {low:g}" if strict else f"at least {low:g}")
+    if high < np.inf:
+        limits.append(f"below {high:g}" if strict else f"at most {high:g}")
+    wanted = f"a finite number, {' and '.join(limits)}" if limits else "a finite number"
+    raise ValueError(f"{name} must be {wanted}, not {shown(value)}.")
 
 
 def zero_threshold(value: Any) -> float | None:

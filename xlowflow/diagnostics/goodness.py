@@ -27,7 +27,10 @@ STATISTICS = {
     "p_negative": ("probability that the fit gives to negative values", None),
     "split_observed": ("later years beyond the 5-year level of the earlier half", None),
     "split_expected": ("later years expected beyond that level", None),
-    "split_p": ("p-value of the split-sample test", "Beta-binomial, and on the cautious side."),
+    "split_p": (
+        "p-value of the split-sample test",
+        "This beta-binomial test rejects less often than its stated level.",
+    ),
 }
 OF_LIKELIHOOD = {
     "aic": ("Akaike information criterion", None),

@@ -79,7 +79,9 @@ def select(
         if "distribution" in v.dims and name != "sample"
     ]
     outputs = {
-        name: Out(model[name].attrs, stored.MATRIX * (name == "covariance"), model[name].dtype)
+        name: Out(
+            model[name].attrs, stored.MATRIX if name == "covariance" else (), model[name].dtype
+        )
         for name in own
     }
     outputs["chosen"] = Out(described("chosen distribution"), dtype=f"U{max(map(len, NAMES))}")

@@ -12,6 +12,7 @@ from xlowflow.flow.validity import without_invalid
 from xlowflow.flow.variables import pick_variable, select_flow
 from xlowflow.io import files, ragged
 from xlowflow.io.joining import join, require_alike
+from xlowflow.kernels.arrays import ceil_div
 from xlowflow.times.bounds import PLACED, bounds_name
 from xlowflow.times.stamps import (
     as_dates,
@@ -151,7 +152,7 @@ def _chunks(flow: xr.DataArray, time: Hashable) -> dict[Hashable, int | tuple[in
     steps = min(steps, max(int(budget / prod(unit[dim] for dim in cells)), 1))
     steps = max(steps // unit[time], 1) * unit[time]
     # Counted in stored chunks, the cells are cut like any other slab.
-    counts = [(-(-flow.sizes[dim] // unit[dim]),) for dim in cells]
+    counts = [(ceil_div(flow.sizes[dim], unit[dim]),) for dim in cells]
     slabs = slab_chunks(counts, int(budget / (steps * prod(unit[dim] for dim in cells))))
     chunks = {
         dim: min(max(slab) * unit[dim], flow.sizes[dim])

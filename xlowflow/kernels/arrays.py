@@ -1,19 +1,30 @@
 """Row-wise operations on arrays in which NaN marks an absent value."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Fields = dict[str, Array]
+Whole = TypeVar("Whole", int, Array)
 
 
 def batches(total: int, size: int) -> Iterator[slice]:
     """Consecutive slices of at most `size` that cover `total` items."""
     size = max(size, 1)
     return (slice(start, min(start + size, total)) for start in range(0, total, size))
+
+
+def ceil_div(dividend: Whole, divisor: Any) -> Whole:
+    """The quotient of whole numbers, rounded up."""
+    return (dividend + divisor - 1) // divisor
+
+
+def blank_where_nan(values: Array | float, other: Array) -> Array:
+    """`values`, broadcast against `other` and blank where that is NaN."""
+    return np.where(np.isnan(other), np.nan, values)
 
 
 def count(x: Array) -> Array:
@@ -81,7 +92,7 @@ def own_width(n: Array) -> Array:
     cell change another's last digits.
     """
     unit = np.where(n <= 64, 8, 32)
-    return np.maximum(-(-n // unit), 1) * unit
+    return np.maximum(ceil_div(n, unit), 1) * unit
 
 
 def quantiles(x: Array, probabilities: Any) -> Array:

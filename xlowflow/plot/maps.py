@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 from xlowflow.core import checks
 from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import MODELS, kind_of, whole_status
-from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
 from xlowflow.plot import style
@@ -127,7 +127,7 @@ def map(
                 panel.label_outer()
     heading = style.heading(
         values.squeeze(panel_dims) if count == 1 else values,
-        skip=["distribution"] * (variable in ("family", "distribution")),
+        skip=["distribution"] if variable in ("family", "distribution") else [],
     )
     heading = heading if title is None else style.plain(title)
     if count == 1:
@@ -210,7 +210,7 @@ def _panel_axes(ax: Any, shape: list[int], places: Places) -> Any:
     columns = (
         shape[-1] if len(shape) > 1 and 1 < shape[-1] <= 5 else min(count, 2 if count == 4 else 3)
     )
-    rows, width = -(-count // columns), 6.6 if count == 1 else 4.2
+    rows, width = ceil_div(count, columns), 6.6 if count == 1 else 4.2
     if ax is not None:
         return style.several_axes(ax, 1, count, (0, 0))
     axes = style.several_axes(

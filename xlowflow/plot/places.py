@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from xlowflow.core import checks
-from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.plot import style
 
 NAMES = {"latitude": ("lat", "latitude", "nav_lat"), "longitude": ("lon", "longitude", "nav_lon")}
@@ -79,7 +79,13 @@ class Places:
         names = data[dims[-1]].values if dims else np.array("")
         x = np.arange(names.size, dtype=float).reshape(names.shape)
         return cls(
-            dims[-1:], x, 0 * x, False, False, (style.plain(dims[-1]) if dims else "", ""), names
+            dims[-1:],
+            x,
+            np.zeros(x.shape),
+            False,
+            False,
+            (style.plain(dims[-1]) if dims else "", ""),
+            names,
         )
 
     @property
@@ -158,7 +164,7 @@ class Places:
             roomy = self.is_grid or 0.3 < self.height_ratio < 1.3
             ax.set_aspect(self.aspect, adjustable="box" if roomy else "datalim")
         else:
-            step = -(-self.names.size // MOST_TICKS)
+            step = ceil_div(self.names.size, MOST_TICKS)
             ax.set_xticks(
                 self.x.ravel()[::step],
                 [style.plain(n) for n in self.names.ravel()[::step]],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.kernels.status import Status, flag
 
 BLOCK_DAYS = 5
@@ -56,7 +56,7 @@ def harmonic_mean(flow: Array) -> Array:
 def base_flow_index(flow: Array) -> Array:
     """The Institute of Hydrology's smoothed minima, with blocks from the record's first day."""
     cells, days = flow.shape
-    blocks = arrays.resized(flow, -(-days // BLOCK_DAYS) * BLOCK_DAYS).reshape(
+    blocks = arrays.resized(flow, ceil_div(days, BLOCK_DAYS) * BLOCK_DAYS).reshape(
         cells, -1, BLOCK_DAYS
     )
     least, offset = blocks[..., 0].astype(float), np.zeros(blocks.shape[:2], dtype=np.intp)

@@ -10,7 +10,7 @@ from xlowflow.kernels.arrays import Array, Fields, batches
 from xlowflow.kernels.daily import gaps
 from xlowflow.kernels.daily.cleaning import bits, clean, is_missing, plain_limit
 from xlowflow.kernels.daily.gaps import Year
-from xlowflow.kernels.daily.windows import Scratch, window_sums
+from xlowflow.kernels.daily.windows import INPUT_BUFFER, Scratch, window_sums
 from xlowflow.kernels.status import YEAR_REJECTED, Status, flag, has
 
 # Large enough that two threads seldom wait for the GIL, small enough to stay in cache.
@@ -127,7 +127,7 @@ def _complete_cells(
     in_tile = {duration: shifted(span, -held.start) for duration, span in starts.items()}
     top, bottom = np.zeros((2, cells), bits(sample).dtype)
     for batch in batches(cells, width):
-        tile = scratch(0, len(held), batch.stop - batch.start)
+        tile = scratch(INPUT_BUFFER, len(held), batch.stop - batch.start)
         np.concatenate([view[:, batch] for view in views], out=tile)
         bits(tile).max(axis=0, out=top[batch])
         suspect = top[batch] >= limit

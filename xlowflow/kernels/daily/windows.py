@@ -11,6 +11,8 @@ import numpy as np
 from xlowflow.kernels.arrays import Array
 
 MOST_SPARE = 12
+# The doubled sums pass back and forth between two buffers. All others are keyed by a duration.
+INPUT_BUFFER, OTHER_BUFFER = 0, -1
 CACHE_LINE = 64
 
 
@@ -59,14 +61,15 @@ def window_sums(
 ) -> Iterator[tuple[int, Array]]:
     """For each duration, the sums along axis 0 of the windows that begin at its `starts`.
 
-    A yielded array holds only until the next is asked for. If `x` is the scratch's buffer 0,
-    it is overwritten: the fewer the buffers, the more of them stay in cache.
+    A yielded array holds only until the next is asked for. If `x` is the scratch's
+    `INPUT_BUFFER`, it is overwritten: the fewer the buffers, the more of them stay in cache.
     """
     columns = x.shape[1]
     scratch = scratch or Scratch(len(x), columns, x.dtype, x.strides[0] >= x.strides[1])
     pending = {duration: span for duration, span in starts.items() if span}
     partial: dict[int, Array] = {}
     power, size, origin = x, 1, 0  # power[i] sums `size` rows from row origin + i
+    held_buffer, free_buffer = INPUT_BUFFER, OTHER_BUFFER
     while pending:
         for duration, span in list(pending.items()):
             if not duration & size:
@@ -91,8 +94,9 @@ def window_sums(
             power = np.add(
                 power[low : low + rows],
                 power[low + size : low + size + rows],
-                out=scratch(-(size.bit_length() % 2), rows, columns),
+                out=scratch(free_buffer, rows, columns),
             )
+            held_buffer, free_buffer = free_buffer, held_buffer
             size, origin = 2 * size, origin + low
 
 

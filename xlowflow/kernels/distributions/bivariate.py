@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
 from xlowflow.kernels.distributions.forms import Gpa
 
 QUANTITIES = ("deficit", "duration")
@@ -172,8 +172,9 @@ class Bivariate:
                 log_u + lead * ~first, log_v + lead * first, self.p, self.k, first, ~first
             )
             low, high = np.where(tail > wanted, lead, low), np.where(tail > wanted, high, lead)
-        other = rarity - high + 0 * share
+        other = blank_where_nan(rarity - high, share)
         return (
             self.deficit.shift + self.deficit.excess(np.where(first, rarity, other)),
-            self.duration.shift + self.duration.excess(np.where(first, other, rarity + 0 * share)),
+            self.duration.shift
+            + self.duration.excess(np.where(first, other, blank_where_nan(rarity, share))),
         )

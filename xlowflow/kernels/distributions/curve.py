@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.status import Status, flag
 
@@ -58,7 +58,7 @@ class Curve:
         wet = self.wet_cdf(x)
         unfitted = np.isnan(wet) & (self.p_zero > 0) & ((x <= 0) | (self.p_zero == 1) & (x > 0))
         p = self.p_zero + (1 - self.p_zero) * np.where(unfitted, 0, wet)
-        return np.where(x < 0, 0 * p, p)
+        return np.where(x < 0, blank_where_nan(0, p), p)
 
     def level(self, period: Array, upper: bool) -> tuple[Array, Array]:
         """The unclipped T-year level and its flags."""

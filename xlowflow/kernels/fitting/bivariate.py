@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, blank_where_nan, ceil_div
 from xlowflow.kernels.daily.events import year_index, yearly_counts
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate, log_density, log_either
 from xlowflow.kernels.distributions.curve import Curve
@@ -149,7 +149,7 @@ def _admissible_margins(values: Array, min_events: int) -> Fields:
     above = n - 1 - np.arange(ordered.shape[1])
     candidate = (np.diff(ordered, axis=1, append=np.inf) > 0) & (above >= min_events)
     # The pairs grow as the square of the candidates, so a very long list is thinned evenly.
-    stride = np.maximum(-(-candidate.sum(axis=1, keepdims=True) // MOST_CANDIDATES), 1)
+    stride = np.maximum(ceil_div(candidate.sum(axis=1, keepdims=True), MOST_CANDIDATES), 1)
     cell, column = np.nonzero(candidate & (np.cumsum(candidate, axis=1) % stride == 0))
     margins = fit_margins(values[cell], ordered[cell, column], min_events)
     passed = (margins["status"] == 0) & (margins["chi_square_p"] >= TEST_LEVEL)
@@ -211,7 +211,8 @@ def fit_bivariate(
         fit = _searched(deficit, duration, min_events)
     large, long = deficit > fit["shift_deficit"][:, None], duration > fit["shift_duration"][:, None]
     for name, inside in ("rate", large | long), ("rate_deficit", large), ("rate_duration", long):
-        fit[name] = arrays.mean(yearly_counts(np.where(inside, index, -1), accepted)) + 0 * fit["p"]
+        counts = yearly_counts(np.where(inside, index, -1), accepted)
+        fit[name] = blank_where_nan(arrays.mean(counts), fit["p"])
     own = np.where(
         n >= min_years, fit["status"] | record_status(n, min_years), int(Status.TOO_FEW_YEARS)
     )

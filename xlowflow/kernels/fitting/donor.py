@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
 from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.annual import dry_values, fit_sample, fitted_bound
@@ -59,7 +59,9 @@ def fit_with_donor(
 def _rescale(family: Family, fit: Fields, ratio: Array) -> None:
     always_dry = ratio == 0
     ratio = np.where((ratio > 0) & np.isfinite(ratio), ratio, np.nan)
-    fit["p_zero"] = np.where(always_dry & ~np.isnan(fit["p_zero"]), 1, fit["p_zero"] + 0 * ratio)
+    fit["p_zero"] = np.where(
+        always_dry & ~np.isnan(fit["p_zero"]), 1, blank_where_nan(fit["p_zero"], ratio)
+    )
     if family.of_logs:
         fit["location"] += np.log(ratio)
     else:
@@ -79,7 +81,9 @@ def _regress(
     scale = arrays.total(dy * dz) / arrays.total(dz * dz)
     fit["scale"] = np.where((scale > 0) & (arrays.count(y) >= 3), scale, np.nan)
     fit["location"] = (
-        0 * fit["scale"] if family.from_zero else arrays.mean(y) - fit["scale"] * arrays.mean(z)
+        blank_where_nan(0, fit["scale"])
+        if family.from_zero
+        else arrays.mean(y) - fit["scale"] * arrays.mean(z)
     )
     # The donor's dry years alone say nothing of a site that could not be tied to it.
-    fit["p_zero"] = fit["p_zero"] + 0 * fit["scale"]
+    fit["p_zero"] = blank_where_nan(fit["p_zero"], fit["scale"])

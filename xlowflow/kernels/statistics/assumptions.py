@@ -3,7 +3,7 @@
 import numpy as np
 
 from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
 from xlowflow.kernels.statistics import trends
 from xlowflow.kernels.statistics.values import is_dry
 
@@ -52,7 +52,9 @@ def assumption_tests(x: Array, years: Array, first: Array, lags: int) -> Fields:
     """For rows with a column for every year; `first` marks the first Mann-Whitney group."""
     slope, residuals = trends.linear_trend(x, years)
     r, linear_p = trends.correlation_test(x, years)
-    rho, spearman_p = trends.correlation_test(trends.ranks(x)[0], trends.ranks(years + 0 * x)[0])
+    rho, spearman_p = trends.correlation_test(
+        trends.ranks(x)[0], trends.ranks(blank_where_nan(years, x))[0]
+    )
     kendall = trends.mann_kendall(x, years)
     acf = trends.autocorrelation(x, lags)
     z = wald_wolfowitz(x)
