@@ -157,11 +157,11 @@ def interval_rule(
             "error=0.1)."
         )
     return IntervalRule(
-        method,
-        checks.confidence(level),
-        Draws(checks.resamples(n_resamples), checks.seed(seed)),
-        of_period,
-        None if error is None else checks.number("error", error, 0, 1),
+        method=method,
+        level=checks.confidence(level),
+        draws=Draws(checks.resamples(n_resamples), checks.seed(seed)),
+        of_period=of_period,
+        error=None if error is None else checks.number("error", error, 0, 1),
     )
 
 

@@ -90,14 +90,21 @@ def threshold_stability(
     default = "gev_min" if quantity == "minimum" else "gev"
     family = BY_NAME[stored.family_name(distribution or default, ("gev", "gev_min", "lognormal"))]
     record = prepare(flow, time_dim, stamp, negative)
-    rule = event_rule(pooling, min_gap, min_duration, min_deficit, ic_ratio, ma_window)
+    rule = event_rule(
+        pooling=pooling,
+        min_gap=min_gap,
+        min_duration=min_duration,
+        min_deficit=min_deficit,
+        ic_ratio=ic_ratio,
+        ma_window=ma_window,
+    )
     sweep = Sweep(
-        rule,
-        quantity,
-        units.deficit_units(record.units)[1],
-        (0.1, 0.05) if quantity == "minimum" else (0.9, 0.95),
-        checks.confidence(level),
-        checks.whole("min_events", min_events, 5, checks.MOST_EVENTS),
+        events=rule,
+        quantity=quantity,
+        factor=units.deficit_units(record.units)[1],
+        probabilities=(0.1, 0.05) if quantity == "minimum" else (0.9, 0.95),
+        level=checks.confidence(level),
+        min_events=checks.whole("min_events", min_events, 5, checks.MOST_EVENTS),
     )
     regime, whole = Regime.of(record, season), record.whole()
     if isinstance(exceedance, str):

@@ -96,14 +96,18 @@ def fit(
     year_status = sample.get("status") if isinstance(sample, xr.Dataset) else None
     sample, dim = read_sample(sample, dim, "fit()")
     options = FitOptions(
-        checks.choice("method", method, ("lmoments", "ml", "moments")),
-        checks.choice("zeros", zeros, ("mixture", "censored", "truncated")),
-        require_years(sample.sizes[dim], min_years),
-        checks.choice("tail", tail or sample.attrs.get("tail", "lower"), ("lower", "upper")),
-        checks.choice("plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]),
-        checks.zero_threshold(zero_threshold),
-        None if lower_bound is None else checks.number("lower_bound", lower_bound, 0),
-        None if resolution is None else checks.number("resolution", resolution, 0, strict=True),
+        method=checks.choice("method", method, ("lmoments", "ml", "moments")),
+        zeros=checks.choice("zeros", zeros, ("mixture", "censored", "truncated")),
+        min_years=require_years(sample.sizes[dim], min_years),
+        tail=checks.choice("tail", tail or sample.attrs.get("tail", "lower"), ("lower", "upper")),
+        plotting_position=checks.choice(
+            "plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]
+        ),
+        zero_threshold=checks.zero_threshold(zero_threshold),
+        lower_bound=None if lower_bound is None else checks.number("lower_bound", lower_bound, 0),
+        resolution=None
+        if resolution is None
+        else checks.number("resolution", resolution, 0, strict=True),
     )
     codes = stored.family_codes(
         distribution, NAMES if covariate is None else nonstationary.FAMILIES

@@ -100,7 +100,7 @@ def fit_troughs(
     )
     limit = checks.zero_threshold(zero_threshold)
     record = prepare(flow, time_dim, stamp, negative)
-    rule = event_rule("zelenhasic", min_gap, 1, 0, 0, 1)
+    rule = event_rule(pooling="zelenhasic", min_gap=min_gap, min_duration=1, min_deficit=0)
     models = []
     for days in durations.values.flat:
         events = events_of_record(
@@ -219,17 +219,14 @@ def _settings(
 
 
 def rule_of(attrs: Attrs, years: xr.DataArray) -> CompoundRule:
-    settings = (
-        attrs["occurrence"],
-        attrs["method"],
-        int(attrs["min_years"]),
-        int(attrs["min_events"]),
-    )
     return CompoundRule(
-        attrs["tail"] == "upper",
-        *settings,
-        attrs.get("zero_threshold"),
-        tuple(years.values.tolist()),
+        upper=attrs["tail"] == "upper",
+        occurrence=attrs["occurrence"],
+        method=attrs["method"],
+        min_years=int(attrs["min_years"]),
+        min_events=int(attrs["min_events"]),
+        zero_threshold=attrs.get("zero_threshold"),
+        years=tuple(years.values.tolist()),
     )
 
 

@@ -89,26 +89,36 @@ def events(
     >>> float(found.duration[0]), float(found.deficit[0]), found.deficit.units
     (5.0, 8.0, 'mm')
     """
-    rule = event_rule(pooling, min_gap, min_duration, min_deficit, ic_ratio, ma_window)
+    rule = event_rule(
+        pooling=pooling,
+        min_gap=min_gap,
+        min_duration=min_duration,
+        min_deficit=min_deficit,
+        ic_ratio=ic_ratio,
+        ma_window=ma_window,
+    )
     record = prepare(flow, time_dim, stamp, negative)
     return events_of_record(record, threshold, rule, year_start, season, missing, max_events)
 
 
 def event_rule(
+    *,
     pooling: str | None,
     min_gap: int,
     min_duration: int,
     min_deficit: float,
-    ic_ratio: float,
-    ma_window: int,
+    ic_ratio: float = EventRule.ic_ratio,
+    ma_window: int = EventRule.ma_window,
 ) -> EventRule:
     return EventRule(
-        checks.choice("pooling", None if pooling == "none" else pooling, POOLINGS),
-        checks.whole("min_gap", min_gap, 0, 366, "days"),
-        checks.whole("min_duration", min_duration, 0, 3660, "days"),
-        checks.number("min_deficit, a share of the largest deficit,", min_deficit, 0, 1),
-        checks.number("ic_ratio", ic_ratio, 0),
-        checks.whole("ma_window", ma_window, 1, 366, "days"),
+        pooling=checks.choice("pooling", None if pooling == "none" else pooling, POOLINGS),
+        min_gap=checks.whole("min_gap", min_gap, 0, 366, "days"),
+        min_duration=checks.whole("min_duration", min_duration, 0, 3660, "days"),
+        min_deficit=checks.number(
+            "min_deficit, a share of the largest deficit,", min_deficit, 0, 1
+        ),
+        ic_ratio=checks.number("ic_ratio", ic_ratio, 0),
+        ma_window=checks.whole("ma_window", ma_window, 1, 366, "days"),
     )
 
 

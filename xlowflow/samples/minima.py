@@ -140,7 +140,13 @@ def annual_minima(
     durations = _durations(duration, record.monthly)
     steps = tuple(int(str(value).rstrip("M")) for value in np.atleast_1d(durations.values))
     window, missing = checks.choice("window", window, WINDOWS), check_missing(missing)
-    rule = MinimaRule(steps, window, missing, record.negative, with_day="day" in names)
+    rule = MinimaRule(
+        durations=steps,
+        window=window,
+        missing=missing,
+        negative=record.negative,
+        with_day="day" in names,
+    )
     plan = plan_years(record, year_start, season, missing)
     longest = max(year.stop - year.start for years in plan.by_month.values() for year in years)
     if window == "within" and max(steps) > longest:

@@ -26,7 +26,7 @@ FIELDS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class MinimaRule:
     durations: tuple[int, ...]
     window: str

@@ -15,7 +15,7 @@ POOLINGS = ("zelenhasic", "it", "ic", "ma", "spa", None)
 FIELDS = ("row", "start", "end", "counted", "duration", "deficit", "minimum", "lowest", "censored")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EventRule:
     pooling: str | None = "zelenhasic"
     min_gap: int = 3

@@ -39,7 +39,7 @@ LARGEST_P = 1000
 def fit_margins(values: Array, shift: Array, min_events: int) -> Fields:
     """The generalised Pareto distribution of the strict excesses over each row's shift."""
     gpa = BY_NAME["gpa"]
-    options = FitOptions("ml", min_years=min_events, zero_threshold=0.0, from_zero=True)
+    options = FitOptions(method="ml", min_years=min_events, zero_threshold=0.0, from_zero=True)
     excess = np.sort(np.where(values > shift[:, None], values - shift[:, None], np.nan), axis=1)
     fit = fit_sample(excess, gpa, options)
     scale = np.where(fit["scale"] > 0, fit["scale"], np.nan)

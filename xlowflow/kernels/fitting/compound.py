@@ -24,7 +24,7 @@ MAGNITUDE_FLAGS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CompoundRule:
     upper: bool
     occurrence: str
@@ -69,7 +69,7 @@ def fit_counts_and_magnitudes(
     n_events, n = arrays.count(values), arrays.count(counts)
     # A trough level with the threshold has a depth of 0, which is no dry year.
     options = FitOptions(
-        rule.method,
+        method=rule.method,
         min_years=rule.min_events,
         tail="lower" if family.name == "power" else "upper",
         zero_threshold=-1.0,

@@ -24,7 +24,7 @@ MOST_FAILED = 0.2
 LARGEST_SCORE = 40.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class IntervalRule:
     method: str
     level: float

@@ -19,7 +19,7 @@ from xlowflow.kernels.status import Status, flag, has
 BATCH_DAYS = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Sweep:
     events: spells.EventRule
     quantity: str
@@ -43,7 +43,7 @@ def fit_at_thresholds(family: Family, series: Array, thresholds: Array, sweep: S
     events = {"row": np.concatenate(rows), "value": np.concatenate(values)}
     n_events = np.bincount(events["row"], minlength=len(cell))
     sample = spells.padded(events, "value", len(cell), max(n_events.max(), 1))
-    options = FitOptions("ml", min_years=sweep.min_events)
+    options = FitOptions(method="ml", min_years=sweep.min_events)
     fit, p = fit_sample(sample, family, options), np.array(sweep.probabilities)
     curve = Curve.of(family, fit)
     estimate = curve.quantile(p)
