@@ -17,6 +17,7 @@ from xlowflow.blocks.coordinates import bare
 from xlowflow.core.attributes import Attrs, described, refuse_clash, status_attrs
 from xlowflow.core.notices import Notice
 from xlowflow.kernels.arrays import Array, Fields, batches
+from xlowflow.kernels.status import STATUS_DTYPE
 
 Dims = tuple[Hashable, ...]
 
@@ -31,7 +32,7 @@ class Out:
 
 
 def status_out(*dims: Hashable) -> Out:
-    return Out(status_attrs(), dims, np.int32)
+    return Out(status_attrs(), dims, STATUS_DTYPE)
 
 
 def record_outputs() -> dict[str, Out]:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.core.version import FORMAT, __version__
-from xlowflow.kernels.status import Status
+from xlowflow.kernels.status import STATUS_DTYPE, Status
 
 Attrs = dict[str, Any]
 
@@ -27,7 +27,7 @@ def status_attrs() -> Attrs:
     return described(
         "status",
         standard_name="status_flag",
-        flag_masks=np.array([flag.value for flag in Status], dtype=np.int32),
+        flag_masks=np.array([flag.value for flag in Status], dtype=STATUS_DTYPE),
         flag_meanings=" ".join(str(flag.name).lower() for flag in Status),
     )
 

@@ -3,12 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xlowflow.core.attributes import require_known_format
 from xlowflow.kernels.distributions.answers import ANSWER_FLAGS
-from xlowflow.kernels.status import Status
+from xlowflow.kernels.status import STATUS_DTYPE, Status
 
 #: The call that makes each kind.
 MAKERS = {
@@ -49,12 +48,14 @@ def read_result(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dat
     if "return_level" in data:  # the command saves levels beside their model, under one status
         data = data.drop_vars("return_level").isel(return_period=0, missing_dims="ignore")
         data = data.drop_vars("return_period")
-        data["status"] = whole_status(data["status"]).variable & ~np.int32(ANSWER_FLAGS)
+        data["status"] = whole_status(data["status"]).variable & ~STATUS_DTYPE(ANSWER_FLAGS)
     return data.assign(status=whole_status(data["status"]).variable) if "status" in data else data
 
 
 def whole_status(status: xr.DataArray) -> xr.DataArray:
     """As integers again, after where() or reindex() has blanked some cells."""
     return (
-        status.fillna(int(Status.NO_DATA)).astype(np.int32) if status.dtype.kind == "f" else status
+        status
+        if status.dtype == STATUS_DTYPE
+        else status.fillna(int(Status.NO_DATA)).astype(STATUS_DTYPE)
     )

@@ -7,6 +7,10 @@ from numpy.typing import ArrayLike
 
 from xlowflow.kernels.arrays import Array
 
+#: Flags stay under 2 ** 53, so that a status is still exact once where() has made it a float.
+STATUS_DTYPE = np.int64
+STATUS_BITS = 53
+
 
 class Status(IntFlag):
     """Bit flags of the ``status`` variables; 0 means that there is nothing to report.
@@ -98,7 +102,7 @@ ADVISED_YEARS = 25
 
 def flag(condition: ArrayLike, status: Status) -> Array:
     """`status` where the condition holds, else 0."""
-    return np.where(condition, np.int32(status), np.int32(0))
+    return np.where(condition, STATUS_DTYPE(status), STATUS_DTYPE(0))
 
 
 def has(status: Array, flags: Status) -> Array:

@@ -17,7 +17,7 @@ from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
 from xlowflow.kernels.distributions.families import BY_NAME
 from xlowflow.kernels.fitting import bivariate as bivariate_fitting
 from xlowflow.kernels.statistics.draws import Draws
-from xlowflow.kernels.status import Status, flag
+from xlowflow.kernels.status import STATUS_DTYPE, Status, flag
 from xlowflow.models.compound import kept_events, read_shift
 from xlowflow.samples.annual import require_years
 from xlowflow.samples.event_tables import read_events
@@ -153,7 +153,9 @@ def _with_misfit(model: xr.Dataset, quantity: str) -> xr.Dataset:
     """Eq. 9 ties the share of events above each shift to the margins, whatever was counted."""
     counted = model[f"rate_{quantity}"].variable
     misfit = abs(_implied_rate(model, quantity) - counted) > RATE_TOLERANCE * counted
-    return model.assign(status=model["status"].variable | misfit * np.int32(Status.MARGIN_MISFIT))
+    return model.assign(
+        status=model["status"].variable | misfit * STATUS_DTYPE(Status.MARGIN_MISFIT)
+    )
 
 
 def margin(model: xr.Dataset, quantity: str | None) -> xr.Dataset:

@@ -9,7 +9,7 @@ from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import gaps, spells
 from xlowflow.kernels.daily.spells import EventRule
 from xlowflow.kernels.daily.windows import moving_mean
-from xlowflow.kernels.status import Status, flag
+from xlowflow.kernels.status import STATUS_DTYPE, Status, flag
 
 TABLE = {
     "start": np.float32,
@@ -44,7 +44,7 @@ def pooled_series(flow: Array, rule: EventRule, season: Array) -> Array:
 
 def judge_years(flow: Array, years: list[gaps.Year], missing: str | int) -> Array:
     """The status of each (cell, year) under the gap rule."""
-    status = np.zeros((len(flow), len(years)), np.int32)
+    status = np.zeros((len(flow), len(years)), STATUS_DTYPE)
     gappy = np.flatnonzero(np.isnan(flow.min(axis=1)))
     for column, year in enumerate(years):
         before, after = max(-year.start, 0), max(year.stop - flow.shape[1], 0)

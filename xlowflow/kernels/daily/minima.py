@@ -11,7 +11,7 @@ from xlowflow.kernels.daily import gaps
 from xlowflow.kernels.daily.cleaning import bits, clean, is_missing, plain_limit
 from xlowflow.kernels.daily.gaps import Year
 from xlowflow.kernels.daily.windows import INPUT_BUFFER, Scratch, window_sums
-from xlowflow.kernels.status import YEAR_REJECTED, Status, flag, has
+from xlowflow.kernels.status import STATUS_DTYPE, YEAR_REJECTED, Status, flag, has
 
 # Large enough that two threads seldom wait for the GIL, small enough to stay in cache.
 TILE_BYTES = 1_500_000
@@ -19,7 +19,7 @@ TILE_BYTES = 1_500_000
 _thread = threading.local()
 FIELDS = {
     "minimum": np.float64,
-    "status": np.int32,
+    "status": STATUS_DTYPE,
     "day": np.float64,
     "n_missing": np.int32,
     "n_negative": np.int32,

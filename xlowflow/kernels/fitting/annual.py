@@ -13,7 +13,7 @@ from xlowflow.kernels.fitting.likelihood import Likelihood, is_truncated
 from xlowflow.kernels.fitting.maximum_likelihood import by_likelihood
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics.values import as_sample, is_dry
-from xlowflow.kernels.status import Status, flag, has, record_status
+from xlowflow.kernels.status import STATUS_DTYPE, Status, flag, has, record_status
 
 CONSTANT_WITHIN = 1e-12
 FEWEST_VALUES = 3
@@ -44,7 +44,7 @@ def blank_fit(cells: int, options: FitOptions) -> Fields:
             "log_likelihood": np.full(cells, np.nan),
             "covariance": np.full((cells, 3, 3), np.nan),
         }
-    return fit | {"status": np.zeros(cells, np.int32)}
+    return fit | {"status": np.zeros(cells, STATUS_DTYPE)}
 
 
 def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
@@ -133,4 +133,4 @@ def _solve(
             data = Likelihood(family, wet, n_dry, options)
             parameters = cut_lmoments.refit(data, wet, parameters, bound)
     fit = dict(zip(("location", "scale", "shape"), parameters, strict=True))
-    return fit | {"status": np.zeros(len(wet), np.int32)}
+    return fit | {"status": np.zeros(len(wet), STATUS_DTYPE)}
