@@ -34,11 +34,22 @@ def shown(value: object) -> str:
 
 
 def choice(name: str, value: Any, known: Collection[T]) -> T:
-    if not isinstance(value, str | None) or value not in known:
-        raise ValueError(
-            f"Unknown {name} {shown(value)}. Use one of: {', '.join(map(repr, known))}."
-        )
-    return next(option for option in known if option == value)
+    """The option that `value` names in any letter case. Use what this returns, never `value`."""
+    if isinstance(value, str | None):
+        exact = [option for option in known if option == value]
+        alike = [option for option in known if _same_word(option, value)]
+        if exact or len(alike) == 1:
+            return (exact or alike)[0]
+    raise ValueError(f"Unknown {name} {shown(value)}. Use one of: {', '.join(map(repr, known))}.")
+
+
+def _same_word(a: object, b: object) -> bool:
+    return isinstance(a, str) and isinstance(b, str) and a.casefold() == b.casefold()
+
+
+def lowered(value: T) -> T | str:
+    """A word in lower case, and anything else as it is."""
+    return value.lower() if isinstance(value, str) else value
 
 
 def _is_number(value: object) -> bool:

@@ -89,7 +89,7 @@ def interval(
     kind = str(kind_of(read_result(model, "interval()", METHODS)))
     model = answers.univariate(model, "interval()", None, covariate)
     options = stored.options_of(model)
-    method = "gauging" if method == "auto" and error is not None else method
+    method = "gauging" if checks.lowered(method) == "auto" and error is not None else method
     rule = interval_rule(
         method, METHODS[kind], options, level, n_resamples, seed, value is not None, error
     )
@@ -138,7 +138,8 @@ def interval_rule(
     of_period: bool = False,
     error: float | None = None,
 ) -> IntervalRule:
-    if checks.choice("method", method, ("auto", *known)) == "auto":
+    method = checks.choice("method", method, ("auto", *known))
+    if method == "auto":
         method = resampling.default_method(options) if "pivotal" in known else known[0]
     if method in ("delta", "profile") and options.method != "ml":
         raise ValueError(

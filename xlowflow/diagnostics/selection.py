@@ -63,10 +63,8 @@ def select(
     model = read_result(model, "select()", ["annual"])
     if "distribution" not in model.dims:
         raise ValueError("select() needs a model of several families, as from fit(['pe3', 'gev']).")
-    if (
-        checks.choice("criterion", criterion, CRITERIA) in OF_LIKELIHOOD
-        and "log_likelihood" not in model
-    ):
+    criterion = checks.choice("criterion", criterion, CRITERIA)
+    if criterion in OF_LIKELIHOOD and "log_likelihood" not in model:
         raise ValueError(
             f"criterion={criterion!r} needs a likelihood. Fit with method='ml', or use 'rmse'."
         )

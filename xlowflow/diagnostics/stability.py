@@ -86,7 +86,7 @@ def threshold_stability(
     >>> dict(sweep.estimate.sizes)
     {'exceedance': 3, 'probability': 2}
     """
-    checks.choice("quantity", quantity, ("deficit", "duration", "minimum"))
+    quantity = checks.choice("quantity", quantity, ("deficit", "duration", "minimum"))
     default = "gev_min" if quantity == "minimum" else "gev"
     family = BY_NAME[stored.family_name(distribution or default, ("gev", "gev_min", "lognormal"))]
     record = prepare(flow, time_dim, stamp, negative)

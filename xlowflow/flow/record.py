@@ -105,8 +105,8 @@ def prepare(
     flow: Flow, time_dim: Hashable | None, stamp: str, negative: str, *, monthly: bool = False
 ) -> Record:
     """Check the flow and its time axis. Monthly steps are refused unless `monthly`."""
-    checks.choice("stamp", stamp, ("start", "end"))
-    checks.choice("negative", negative, ("zero", "missing", "keep"))
+    stamp = checks.choice("stamp", stamp, ("start", "end"))
+    negative = checks.choice("negative", negative, ("zero", "missing", "keep"))
     if isinstance(flow, xr.Dataset):
         flow = select_flow(flow)
     time = find_time(flow, time_dim)

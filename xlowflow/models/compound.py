@@ -169,7 +169,7 @@ def fit_events(
     quantity = checks.choice("quantity", quantity, QUANTITIES)
     name = (
         "weibull2"
-        if magnitude in ("weibull", "weibull2")
+        if checks.lowered(magnitude) in ("weibull", "weibull2")
         else stored.family_name(magnitude, EVENT_MAGNITUDES, "magnitude")
     )
     own = _settings(

@@ -57,7 +57,8 @@ def design_model(
             f"Unknown option {name!r}. Use any of: {', '.join(MINIMA_OPTIONS + FIT_OPTIONS)}."
         )
     given = {name: value for name, value in options.items() if value is not None}
-    chosen = {"season": None, **STANDARDS[checks.choice("standard", standard, STANDARDS)], **given}
+    standard = checks.choice("standard", standard, STANDARDS)
+    chosen = {"season": None, **STANDARDS[standard], **given}
     record = prepare(flow, time_dim, stamp, negative, monthly=True)
     taken = {name: f"{name}_in" for name in _clashing(record.flow)}
     record = replace(record, flow=record.flow.rename(taken))

@@ -66,7 +66,7 @@ def fit_with_donor(
         raise TypeError(f"donor must be a DataArray of annual minima, not {type(donor).__name__}.")
     sample, dim = read_sample(sample, dim, "fit_with_donor()")
     donor, _ = read_sample(donor, dim, "The donor")
-    checks.choice("method", method, ("concurrent", "scaled", "positions"))
+    method = checks.choice("method", method, ("concurrent", "scaled", "positions"))
     options = FitOptions(
         min_years=require_years(donor.sizes[dim], min_years),
         tail=sample.attrs.get("tail", "lower"),

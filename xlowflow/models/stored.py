@@ -46,9 +46,9 @@ def sample_units(model: xr.Dataset) -> str | None:
 
 
 def family_name(value: Any, known: Collection[str] = NAMES, argument: str = "distribution") -> str:
-    return checks.choice(
-        argument, ALIASES.get(value, value) if isinstance(value, str) else value, known
-    )
+    aliases = {alias.lower(): name for alias, name in ALIASES.items()}
+    name = aliases.get(value.lower(), value) if isinstance(value, str) else value
+    return checks.choice(argument, name, known)
 
 
 def family_codes(distribution: Any, known: Collection[str] = NAMES) -> xr.DataArray:

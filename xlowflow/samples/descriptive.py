@@ -99,7 +99,7 @@ def plotting_positions(
     array([0.75, 0.25, 0.5 ])
     """
     sample, dim = read_sample(sample, dim, "plotting_positions()")
-    checks.choice("formula", formula, moments.PLOTTING_POSITIONS)
+    formula = checks.choice("formula", formula, moments.PLOTTING_POSITIONS)
     limit = None if censored_at is None else checks.number("censored_at", censored_at)
     outputs = {"plotting_position": Out(described("probability of non-exceedance", "1"), (dim,))}
     result = map_cells(

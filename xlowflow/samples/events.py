@@ -111,7 +111,9 @@ def event_rule(
     ma_window: int = EventRule.ma_window,
 ) -> EventRule:
     return EventRule(
-        pooling=checks.choice("pooling", None if pooling == "none" else pooling, POOLINGS),
+        pooling=checks.choice(
+            "pooling", None if checks.lowered(pooling) == "none" else pooling, POOLINGS
+        ),
         min_gap=checks.whole("min_gap", min_gap, 0, 366, "days"),
         min_duration=checks.whole("min_duration", min_duration, 0, 3660, "days"),
         min_deficit=checks.number(

@@ -48,7 +48,7 @@ def plan_years(
     span = check_season(season)
     if isinstance(year_start, xr.DataArray) and year_start.ndim == 0 and year_start.chunks is None:
         year_start = year_start.item()
-    if isinstance(year_start, str) and year_start != "auto":
+    if isinstance(year_start, str) and year_start.lower() != "auto":
         raise ValueError(
             f"Unknown year_start {year_start!r}. Give a month from 1 to 12, 'auto', or a "
             "DataArray of months."
