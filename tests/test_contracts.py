@@ -146,6 +146,12 @@ def test_lazy_in_lazy_out(name):
 
 
 @every_call
+def test_the_same_call_gives_the_same_dask_keys(name):
+    first, second = (as_dataset(CALLS[name](flow().chunk(time=2000))) for _ in range(2))
+    assert first.__dask_keys__() == second.__dask_keys__()
+
+
+@every_call
 def test_any_chunking_one_answer(name):
     ragged = (1, 1, 1, 700, 6, 2000, flow().sizes["time"] - 2709)
     for chunks in {"time": 365}, {"time": ragged, "station": (1, 4, 3)}, {"time": -1, "station": 2}:

@@ -1,6 +1,5 @@
 """Applying a kernel to every cell of some arrays, lazily if any of them is."""
 
-import pickle
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,6 +13,7 @@ import xarray as xr
 
 from xlowflow.blocks.chunks import evenly_chunked, joined
 from xlowflow.blocks.coordinates import bare
+from xlowflow.blocks.tokens import fingerprint
 from xlowflow.core.attributes import Attrs, described, refuse_clash, status_attrs
 from xlowflow.core.notices import Notice
 from xlowflow.kernels.arrays import Array, Fields, batches
@@ -149,7 +149,7 @@ class _Block:
         }
 
     def __dask_tokenize__(self) -> bytes:
-        return pickle.dumps(self)
+        return fingerprint(self)
 
     def _spread(self, block: Any, dims: Dims) -> Array:
         while isinstance(block, list):  # Dask wraps a block once for each core dimension

@@ -22,6 +22,10 @@ class Notice:
     def __init__(self, flags: Status, message: str) -> None:
         self.flags, self.message, self._identity = flags, message, uuid.uuid4().hex
 
+    def __dask_tokenize__(self) -> tuple[int, str]:
+        """Without the identity, so that the same call gives the same Dask keys."""
+        return int(self.flags), self.message
+
     def __call__(self, status: Array) -> None:
         if self._identity in _raised or not has(status, self.flags).any():
             return
