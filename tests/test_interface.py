@@ -64,6 +64,13 @@ def test_the_public_interface_is_pinned():
     assert set(interface()) - pinned == set(), "add these to public_interface.txt"
 
 
+def test_every_method_is_also_a_function():
+    methods = {name for name in vars(xlowflow.LowflowAccessor) if not name.startswith("_")}
+    for name in methods - {"plot"}:
+        assert name in xlowflow.__all__
+        assert getattr(xlowflow, name) is getattr(xlowflow.LowflowAccessor, name).__wrapped__
+
+
 @pytest.mark.parametrize("name", CALLS)
 def test_help_shows_every_parameter_and_an_example(name):
     text, parameters = inspect.getdoc(CALLS[name]), inspect.signature(CALLS[name]).parameters

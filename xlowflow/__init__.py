@@ -1,10 +1,74 @@
-"""Low-flow and drought frequency analysis. Importing this adds ``.lowflow`` to xarray objects."""
+"""Low-flow and drought frequency analysis. Importing this adds ``.lowflow`` to xarray objects.
+
+Each method of ``.lowflow`` is also a function here, whose types an editor can see:
+``xlowflow.minima(flow, 7)`` is ``flow.lowflow.minima(7)``.
+"""
 
 from xlowflow import tutorial
 from xlowflow.accessor import LowflowAccessor
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.version import __version__
+from xlowflow.diagnostics.assumptions import assumption_tests
+from xlowflow.diagnostics.change import change
+from xlowflow.diagnostics.ensemble import ensemble
+from xlowflow.diagnostics.goodness import goodness_of_fit
+from xlowflow.diagnostics.intervals import interval
+from xlowflow.diagnostics.selection import select
+from xlowflow.diagnostics.stability import threshold_stability
+from xlowflow.diagnostics.trend import trend
+from xlowflow.flow.daily import daily
 from xlowflow.io.opening import open_flow
 from xlowflow.kernels.status import Status
+from xlowflow.models.analogues import analogues
+from xlowflow.models.annual import fit
+from xlowflow.models.answers import return_level, return_period
+from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
+from xlowflow.models.compound import fit_events, fit_troughs
+from xlowflow.models.design import design_flow
+from xlowflow.models.donor import fit_with_donor
+from xlowflow.reports.summary import summary
+from xlowflow.samples.descriptive import lmoments, plotting_positions
+from xlowflow.samples.event_tables import annual, to_table
+from xlowflow.samples.events import events
+from xlowflow.samples.indices import indices
+from xlowflow.samples.minima import minima, minima_report
+from xlowflow.samples.percentiles import exceeded
 
-__all__ = ["LowflowAccessor", "LowflowWarning", "Status", "__version__", "open_flow", "tutorial"]
+__all__ = [
+    "LowflowAccessor",
+    "LowflowWarning",
+    "Status",
+    "__version__",
+    "analogues",
+    "annual",
+    "assumption_tests",
+    "change",
+    "daily",
+    "design_flow",
+    "ensemble",
+    "events",
+    "exceeded",
+    "fit",
+    "fit_bivariate",
+    "fit_events",
+    "fit_troughs",
+    "fit_with_donor",
+    "goodness_of_fit",
+    "indices",
+    "interval",
+    "joint_exceedance",
+    "lmoments",
+    "minima",
+    "minima_report",
+    "open_flow",
+    "plotting_positions",
+    "return_level",
+    "return_period",
+    "select",
+    "simulate",
+    "summary",
+    "threshold_stability",
+    "to_table",
+    "trend",
+    "tutorial",
+]
