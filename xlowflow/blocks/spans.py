@@ -1,6 +1,5 @@
 """Tasks over overlapping spans of time, which read the blocks they need without joining them."""
 
-import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +14,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster
 from xlowflow.blocks.ordering import InTurn
+from xlowflow.blocks.tokens import fingerprint
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily.cleaning import as_float
 
@@ -56,7 +56,7 @@ def map_spans(
     if not isinstance(data, da.Array):
         results = [_run(s.work, [slice(None)], [data[s.start : s.stop]]) for s in spans]
         return {name: np.concatenate([r[name] for r in results], len(leading)) for name in fields}
-    token = tokenize(data, pickle.dumps(spans))  # far faster than walking each span
+    token = tokenize(data, fingerprint(spans))
     work, edges = f"lowflow-span-{token}", chunk_edges(data)
     blocks = list(product(*map(range, data.numblocks[1:])))
     # A task of its own copies out a thin edge, so that a large block need not stay, or travel.
