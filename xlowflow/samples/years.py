@@ -61,6 +61,7 @@ def check_season(season: Any) -> Season | None:
 
 
 def check_missing(missing: Any) -> str | int:
+    missing = checks.lowered(missing)
     if isinstance(missing, str) and missing not in ("ceh", "strict", "ignore"):
         raise ValueError(
             f"Unknown missing {missing!r}. Use 'ceh', 'strict', 'ignore', or a number of days."
