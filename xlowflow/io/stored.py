@@ -1,0 +1,135 @@
+"""One variable of one NetCDF file, as an array that reads its stored values on demand."""
+
+import os
+import platform
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+
+from xlowflow.io.netcdf_library import locked_dataset
+from xlowflow.kernels.arrays import Array
+
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class FileIdentity:
+    """What tells a file from one that has taken its place."""
+
+    size: int
+    modified_ns: int
+    inode: int
+    host: str
+
+    @classmethod
+    def of(cls, path: str | os.PathLike[str] | int) -> "FileIdentity":
+        """Take it before reading the header, so that a change in between is noticed too."""
+        status = os.stat(path)
+        return cls(status.st_size, status.st_mtime_ns, status.st_ino, platform.node())
+
+    def matches(self, other: "FileIdentity") -> bool:
+        # Two machines may number the files of one shared disk differently.
+        same_inode = self.inode == other.inode or self.host != other.host
+        return same_inode and (self.size, self.modified_ns) == (other.size, other.modified_ns)
+
+
+class StoredVariable:
+    """The values as stored (packed, with their fill codes), in this machine's byte order.
+
+    Making one reads nothing, and the file is open only during a read. It is indexed by slices
+    and whole numbers. `stored_chunks` is the shape of the file's chunks, or None if it has none.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        name: str,
+        shape: tuple[int, ...],
+        dtype: Any,
+        identity: FileIdentity,
+        *,
+        group: str | None = None,
+        stored_chunks: tuple[int, ...] | None = None,
+    ) -> None:
+        self.path, self.identity = os.path.abspath(path), identity
+        self.group, self.variable = (group or "").strip("/"), name
+        self.shape, self.dtype = tuple(shape), np.dtype(dtype).newbyteorder("=")
+        self.stored_chunks = stored_chunks
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        return self.path, self.group, self.variable, repr(self.identity)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[...], dtype)
+
+    def __getitem__(self, key: Any) -> Array:
+        box, within = _bounding_box(key, self.shape)
+        shape = tuple(part.stop - part.start for part in box)
+        if 0 in shape:
+            return np.empty(shape, self.dtype)[within]
+        self._require_unchanged()
+        try:
+            values = self._read(box)
+        except PermissionError:
+            raise
+        except (OSError, RuntimeError) as error:
+            self._require_unchanged()
+            reason = getattr(error, "strerror", None) or error
+            raise OSError(
+                f"{self.path}: the values of {self.variable!r} cannot be read ({reason}). The "
+                "file may be damaged. Copy or download it again."
+            ) from error
+        self._require_unchanged()
+        return values[within]
+
+    def close(self) -> None:
+        """Let go of what is remembered about the file. A later read still works."""
+
+    def _read(self, box: Box) -> Array:
+        with locked_dataset(self.path) as dataset:
+            group = dataset[self.group] if self.group else dataset
+            return np.asarray(group.variables[self.variable][box or ...], self.dtype)
+
+    def _require_unchanged(self) -> None:
+        try:
+            found = FileIdentity.of(self.path)
+        except FileNotFoundError:
+            raise FileNotFoundError(
+                f"{self.path}: the file has gone since it was opened, or this machine cannot see "
+                "it. Keep it in place until the result is computed."
+            ) from None
+        if not self.identity.matches(found):
+            raise OSError(
+                f"{self.path}: the file has been changed or replaced since it was opened. "
+                "Call open_flow again."
+            )
+
+
+def _bounding_box(key: Any, shape: tuple[int, ...]) -> tuple[Box, tuple[Any, ...]]:
+    """The unbroken slices that hold what `key` asks for, and the key within them."""
+    parts = list(key) if isinstance(key, tuple) else [key]
+    gap = next((i for i, part in enumerate(parts) if part is Ellipsis), len(parts))
+    before, after = parts[:gap], parts[gap + 1 :]
+    parts = [*before, *[slice(None)] * (len(shape) - len(before) - len(after)), *after]
+    box: list[slice] = []
+    within: list[Any] = []
+    for part, size in zip(parts, shape, strict=True):
+        chosen = range(size)[part]
+        if isinstance(chosen, int):
+            box.append(slice(chosen, chosen + 1))
+            within.append(0)
+        else:
+            low, high = sorted((chosen[0], chosen[-1])) if chosen else (0, -1)
+            box.append(slice(low, high + 1))
+            within.append(slice(None, None, chosen.step))
+    return tuple(box), (*within, ...)
