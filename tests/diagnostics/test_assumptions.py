@@ -105,3 +105,34 @@ def test_sens_limits_equal_scipys_where_no_two_slopes_tie(level):
         [found.slope, found.slope_lower, found.slope_upper],
         [sen.slope, sen.low_slope, sen.high_slope],
     )
+
+
+def test_the_normal_limits_of_the_serial_tests(sample):
+    found = sample.lowflow.assumption_tests()
+    close(found.autocorrelation_limit, stats.norm.ppf(0.975) / np.sqrt(sample.count()), 1e-6)
+    close(found.wald_wolfowitz_p, stats.chi2.sf(found.wald_wolfowitz_z**2, 1))
+
+
+def test_durbin_watson_makes_up_for_the_steps_lost_to_missing_years(sample):
+    x = sample.dropna("year")
+    line = stats.linregress(x.year, x)
+    residuals = (x - line.intercept - line.slope * x.year).values
+    steps = np.diff(residuals)[np.diff(x.year) == 1]
+    close(
+        sample.lowflow.assumption_tests().durbin_watson,
+        np.mean(steps**2) * (x.size - 1) / np.sum(residuals**2),
+    )
+
+
+def test_serial_correlation_enlarges_the_variance_as_that_of_an_autoregressions_mean():
+    n, years = 40, np.arange(40)
+    x = 20 + years / 10 + signal.lfilter([1], [1, -0.6], stats.norm.rvs(size=n, random_state=0))
+    ranks = stats.rankdata(x - stats.theilslopes(x).slope * years) - (n + 1) / 2
+    lag_one = ranks[1:] @ ranks[:-1] / (ranks @ ranks)
+    unbiased = (n * lag_one + 2) / (n - 4)
+    inflation = linalg.toeplitz(unbiased**years).sum() / n
+    score = stats.kendalltau(years, x).statistic * n * (n - 1) / 2
+    close(
+        annual(x).lowflow.trend(serial_correlation=True).z,
+        score / np.sqrt(inflation * n * (n - 1) * (2 * n + 5) / 18),
+    )

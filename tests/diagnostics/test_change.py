@@ -89,3 +89,17 @@ def test_a_cell_with_one_empty_period_has_too_few_years():
     status = sample.lowflow.change((0, 19), (20, 39), n_resamples=None).status
     assert has(status, Status.TOO_FEW_YEARS).tolist() == [True, False]
     assert has(status, Status.NO_DATA).tolist() == [False, True]
+
+
+def test_the_limits_of_the_future_return_period_cover_as_stated():
+    found = members(0.75, 400).lowflow.change(*PERIODS, n_resamples=300)
+    truth = 1 / PARENT.cdf(PARENT.ppf(0.1) / 0.75)
+    close((found.future_return_period_lower > truth).mean(), 0.05, 0, 0.033)  # 3 standard errors
+    close((found.future_return_period_upper < truth).mean(), 0.05, 0, 0.033)
+
+
+def test_a_level_that_stays_dry_is_no_significant_change():
+    half_dry = np.r_[np.zeros(15), PARENT.rvs(15, random_state=0)]
+    found = annual(np.tile(half_dry, 2)).lowflow.change(*PERIODS)
+    close([found.difference_lower, found.difference_upper], [0, 0])
+    assert not found.significant

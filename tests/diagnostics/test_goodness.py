@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import xarray as xr
 from scipy import stats
 
@@ -87,3 +88,32 @@ def test_select_discards_families_that_give_negative_flow():
     )
     close(levels.return_level, [np.nan, 0])
     assert has(levels.status, Status.NONE_ADMISSIBLE).tolist() == [True, False]
+
+
+def test_the_share_of_dry_years_is_one_more_parameter():
+    wet = stats.gamma.rvs(3, size=24, random_state=0)
+    model = annual(np.r_[wet, np.zeros(6)]).lowflow.fit("normal", method="ml")
+    found, normal = model.lowflow.goodness_of_fit(), stats.norm(wet.mean(), wet.std())
+    deviance = -2 * (normal.logpdf(wet).sum() + 6 * np.log(0.2) + 24 * np.log(0.8))
+    close([found.aic, found.bic], [deviance + 2 * 3, deviance + np.log(30) * 3])
+    close(found.p_negative, 0.8 * normal.cdf(0), 1e-6)
+
+
+@pytest.mark.parametrize("tail", ["lower", "upper"])
+def test_the_split_sample_count_is_beta_binomial(tail):
+    x = stats.norm.rvs(20, 2, 31, random_state=1)
+    model = annual(x).lowflow.fit("normal", method="moments", tail=tail)
+    p = stats.norm.cdf(x[16:], x[:16].mean(), x[:16].std(ddof=1))
+    observed = np.sum(p < 0.2 if tail == "lower" else p > 0.8)
+    count = stats.betabinom(15, 0.2 * 17, 0.8 * 17)
+    found = model.lowflow.goodness_of_fit()
+    close(
+        [found.split_observed, found.split_expected, found.split_p],
+        [observed, 3, min(2 * count.cdf(observed), 2 * count.sf(observed - 1), 1)],
+    )
+
+
+def test_a_plainly_wrong_family_has_the_least_p_value_that_the_resamples_allow():
+    model = annual(stats.lognorm.rvs(1.5, size=80, random_state=0)).lowflow.fit("normal")
+    found = model.lowflow.goodness_of_fit(n_resamples=199)
+    close([found.kolmogorov_smirnov_p, found.anderson_darling_p, found.ppcc_p], 1 / 200)

@@ -101,3 +101,16 @@ def test_a_model_that_lost_years_after_its_fit_has_no_interval():
     limits = model.isel(year=slice(15)).lowflow.interval(10)
     assert limits.lower.isnull()
     assert has(limits.status, Status.NO_INTERVAL)
+
+
+def test_the_period_of_running_dry_has_jeffreys_interval():
+    model = annual(np.r_[np.zeros(4), 5:31]).lowflow.fit("lognormal")
+    limits = model.lowflow.interval(value=0, n_resamples=100_000)
+    close([1 / limits.upper, 1 / limits.lower], stats.beta.interval(0.9, 4.5, 26.5), 0.01)
+
+
+def test_parametric_resamples_are_as_long_as_the_record_without_its_gaps():
+    x = stats.norm.rvs(20, 2, 10, random_state=0)
+    model = annual(np.r_[x, np.full(5, np.nan)]).lowflow.fit("normal", method="moments")
+    limits = model.lowflow.interval(2, method="parametric", n_resamples=50_000)
+    close((limits.upper - limits.lower) / 2, stats.norm.ppf(0.95) * stats.sem(x), 0.015)

@@ -433,3 +433,9 @@ def test_other_files_are_refused_by_name(tmp_path):
     ):
         with pytest.raises((ValueError, FileNotFoundError), match=f"{name}: .*{message}"):
             xlowflow.open_flow(tmp_path / name)
+
+
+def test_a_day_needs_three_quarters_of_its_steps():
+    hours = np.arange(96.0)
+    hours[24:30] = hours[48:55] = np.nan
+    close(series(hours, freq="60min").lowflow.daily(), [11.5, 38.5, np.nan, 83.5])

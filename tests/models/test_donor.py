@@ -91,3 +91,19 @@ def test_positions_are_counted_among_the_donors_wet_years():
     p = (stats.rankdata(donor, "ordinal")[12:24] - 0.44) / 30.12
     line = stats.linregress(stats.gumbel_r.ppf((p - 0.2) / 0.8), site[:12])
     close([model.location, model.scale, model.p_zero], [line.intercept, line.slope, 0.2])
+
+
+@pytest.mark.parametrize("years", [4, 5])
+def test_five_common_years_are_just_enough(years):
+    model = SITE[:years].lowflow.fit_with_donor(DONOR)
+    assert has(model.status, Status.TOO_FEW_COMMON_YEARS) == (years == 4)
+    assert model.lowflow.return_level(10).isnull() == (years == 4)
+
+
+def test_a_borrowed_bound_above_the_sites_lowest_year_is_flagged():
+    donor = annual(stats.uniform.rvs(5, 5, 30, random_state=0))
+    sites = annual(stats.uniform.rvs(5, 5, (10, 40), random_state=1))
+    model = sites.lowflow.fit_with_donor(donor, "gpa")
+    inside = model.location > sites.min("year")  # the location of this family is its lower bound
+    assert 0 < inside.sum() < 40
+    assert has(model.status, Status.BOUND_INSIDE_SAMPLE).tolist() == inside.values.tolist()

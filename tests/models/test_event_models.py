@@ -226,3 +226,44 @@ def test_the_chi_square_of_the_counts_equals_scipys(occurrence, years_with, clas
         [checks.count_chi_square, checks.count_chi_square_p],
         stats.chisquare(observed, expected, ddof=n_parameters),
     )
+
+
+def test_the_counts_are_poisson_unless_their_dispersion_is_rejected_at_5_percent():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(2.5, (20, 100))
+    values = np.full((20, 360, 100), 12.0)
+    is_spell = np.arange(35)[:, None] < counts[:, None]
+    values[:, 10::10] = np.where(is_spell, rng.uniform(5, 9, is_spell.shape), 12)
+    model = series(values.reshape(-1, 100), calendar="360_day").lowflow.fit_troughs(10)
+    statistic = stats.chisquare(counts).statistic
+    low, high = stats.chi2.interval(0.95, 19)
+    expected = np.select(
+        [statistic < low, statistic > high], ["binomial", "negative_binomial"], "poisson"
+    )
+    assert set(expected) == set(COUNTS)
+    names = np.array(model.occurrence.flag_meanings.split())
+    assert names[model.occurrence.values + 1].tolist() == expected.tolist()
+
+
+def test_dry_troughs_are_mixed_with_the_wet_ones():
+    depths = stats.uniform.rvs(1, 4, 30, random_state=0)
+    values = np.full((30, 360), 12.0)
+    values[:, 100], values[::10, 200] = 10 - depths, 0
+    model = series(values.ravel(), calendar="360_day").lowflow.fit_troughs(
+        10, magnitude="exponential", occurrence="poisson"
+    )
+    flows = np.array([5.0, 8.0])
+    troughs_a_year = 3 / 30 + stats.expon.sf(10 - flows, 0, depths.mean())
+    periods = 1 / stats.poisson.sf(0, troughs_a_year)
+    close(model.lowflow.return_period(flows), periods)
+    close(model.lowflow.return_level(periods), flows)
+
+
+def test_the_events_above_a_shift_and_the_censored_ones_are_counted():
+    values = np.full((30, 360), 12.0)
+    for year in range(30):
+        values[year, 100 : 106 + year] = 5  # from 6 to 35 days
+    values[[2, 20, 25], 99] = np.nan
+    events = series(values.ravel(), calendar="360_day").lowflow.events(10)
+    model = events.lowflow.fit_events("duration", shift=10)
+    close([model.n_events, model.n_censored, model.rate], [25, 2, 25 / 30])

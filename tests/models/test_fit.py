@@ -262,3 +262,21 @@ def test_every_family_and_method_on_camels():
         )
         assert ((levels.return_level >= 0) & np.isfinite(levels.return_level) | failed).all()
         assert levels.return_level.notnull().mean() > 0.7
+
+
+def test_answers_beyond_twice_the_record_are_flagged():
+    model = annual(stats.norm.rvs(20, 2, 20, random_state=0)).lowflow.fit("normal")
+    levels = model.lowflow.return_level([40, 41], with_status=True)
+    assert has(levels.status, Status.EXTRAPOLATED).tolist() == [False, True]
+    flows = stats.norm.ppf([1 / 39, 1 / 41], model.location.item(), model.scale.item())
+    periods = model.lowflow.return_period(flows, with_status=True)
+    assert has(periods.status, Status.EXTRAPOLATED).tolist() == [False, True]
+
+
+def test_an_upper_bound_below_the_highest_year_is_flagged():
+    values = stats.uniform.rvs(5, 5, (25, 40), random_state=0)
+    model = annual(values).lowflow.fit("gpa", tail="upper")
+    bound = stats.genpareto.support(-model["shape"].values, model.location, model.scale)[1]
+    inside = bound < values.max(axis=0)
+    assert 0 < inside.sum() < 40
+    assert has(model.status, Status.BOUND_INSIDE_SAMPLE).tolist() == inside.tolist()

@@ -214,3 +214,49 @@ def test_the_ngaruroro_lognormal_is_stable():
         .unstable_share
         == 0
     )
+
+
+def chi_square_in_equal_classes(p, n_parameters):
+    classes = min(round(2 * len(p) ** 0.4), len(p) // 5)
+    return stats.chisquare(np.histogram(p, classes, (0, 1))[0], ddof=n_parameters)
+
+
+def test_the_checks_of_a_margin_equal_scipys():
+    events, shift = ngaruroro_of_the_papers().lowflow.events(), 3.8596e6
+    model = events.lowflow.fit_bivariate((shift, 23))
+    alpha, kappa, scale = (model[f"{name}_deficit"].item() for name in ("alpha", "kappa", "scale"))
+    deficits = events.deficit.values[events.deficit > shift]
+    p = stats.genpareto.cdf(deficits, -kappa, shift, scale)
+    close(model.kolmogorov_deficit, stats.kstest(p, "uniform").statistic * np.sqrt(len(p)))
+    close(model.chi_square_p_deficit, chi_square_in_equal_classes(p, 2).pvalue)
+    # Alpha is that of the distribution from zero which has this margin above the shift.
+    unshifted = stats.genpareto(-kappa, 0, 1 / alpha)
+    close(unshifted.sf(deficits) / unshifted.sf(shift), 1 - p)
+
+
+def test_a_rung_of_minima_has_their_lowest_their_chi_square_and_even_limits():
+    flow = series(river(14_610, 1)[:, 0])
+    sweep = flow.lowflow.threshold_stability("minimum", distribution="lognormal", exceedance=[70])
+    rung = sweep.isel(exceedance=0)
+    minima = flow.lowflow.events("Q70", min_deficit=0.05).minimum.dropna("event").values
+    p = stats.norm.cdf(stats.zscore(np.log(minima)))
+    close(rung.extreme, minima.min())
+    close([rung.chi_square, rung.chi_square_p], chi_square_in_equal_classes(p, 2))
+    close(rung.estimate - rung.lower, rung.upper - rung.estimate)
+
+
+def test_a_threshold_is_unstable_if_either_quantile_leaves_the_others_interval():
+    sweep = series(river(7305, 1)[:, 0]).lowflow.threshold_stability(
+        distribution="lognormal", level=0.2
+    )
+    estimate, lower, upper = (sweep[name].values for name in ("estimate", "lower", "upper"))
+
+    def leaves(one, other):
+        return not np.all((lower[other] <= estimate[one]) & (estimate[one] <= upper[other]))
+
+    expected = [
+        any(leaves(rung, beside) or leaves(beside, rung) for beside in (rung - 1, rung + 1))
+        for rung in range(1, len(estimate) - 1)
+    ]
+    assert 0 < sum(expected) < len(expected)
+    close(sweep.unstable[1:-1], expected)

@@ -246,3 +246,27 @@ def test_a_trend_in_the_scale_equals_a_plain_search():
     close(
         [model.likelihood_ratio, model.likelihood_ratio_p], [ratio, stats.chi2.sf(ratio, 2)], 1e-6
     )
+
+
+def test_the_delta_method_under_a_trend_equals_the_exact_information():
+    warming = np.linspace(0, 3, 60)
+    logs = stats.norm.rvs(2 - 0.05 * warming, 0.2 * np.exp(0.2 * warming), random_state=0)
+    sample = annual(np.exp(logs))
+    model = sample.lowflow.fit(
+        "lognormal", method="ml", covariate=sample.copy(data=warming), vary_scale=True
+    )
+    location = np.array([model.location, model.location_slope])
+    log_scale = np.array([np.log(model.scale), model.scale_slope])
+    design = np.c_[np.ones(60), warming]
+    scale = np.exp(design @ log_scale)
+    residual = (logs - design @ location) / scale
+    of_location, mixed, of_scale = (
+        design.T * weight @ design for weight in (scale**-2, 2 * residual / scale, 2 * residual**2)
+    )
+    information = np.block([[of_location, mixed], [mixed, of_scale]])
+    asked = np.array([1, 2.5])
+    offset = stats.norm.ppf(0.1) * np.exp(asked @ log_scale)
+    gradient = np.exp(asked @ location + offset) * np.r_[asked, offset * asked]
+    error = np.sqrt(gradient @ np.linalg.solve(information, gradient))
+    limits = model.lowflow.interval(10, covariate=2.5, method="delta")
+    close(limits.upper - limits.estimate, stats.norm.ppf(0.95) * error, 1e-5)

@@ -250,3 +250,10 @@ def test_one_percentile_equals_numpys(percent, absent):
         for station, days in enumerate(absent)
     ]
     close(series(values).lowflow.exceeded(percent), expected, 1e-12)
+
+
+@pytest.mark.parametrize("years", [24, 25])
+def test_a_percentile_of_under_25_years_is_flagged(years):
+    flow = series(river(365 * years, 1)[:, 0], calendar="noleap")
+    status = flow.lowflow.exceeded(95, with_status=True).status
+    assert has(status, Status.SHORT_RECORD) == (years == 24)

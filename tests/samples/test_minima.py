@@ -218,3 +218,9 @@ def test_a_fit_to_the_report_keeps_the_flag_of_negative_flows():
     values[50, 0] = -0.01
     model = series(values).lowflow.minima_report(negative="keep").lowflow.fit()
     assert has(model.status, Status.NEGATIVE_FLOW).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("incomplete", [75, 76])
+def test_a_year_may_lack_75_of_its_windows(incomplete):
+    report = series(np.ones(730)).lowflow.minima_report(incomplete + 1, window="trailing")
+    assert has(report.status, Status.INCOMPLETE_WINDOWS).tolist() == [incomplete == 76, False]

@@ -67,3 +67,13 @@ def test_the_day_of_a_minimum_is_the_first_of_its_month(duration, window):
     report = flow.lowflow.minima_report(f"{duration}M", window=window)
     # The record's first and last year lack some windows.
     close(report.day[1:-1], lowest_months.dt.day_of_year.iloc[1:-1])
+
+
+def test_missing_and_negative_months_count_as_their_days():
+    flow = FLOW.copy()
+    flow[1], flow[15], flow[24] = np.nan, np.nan, -0.5  # February, April and January
+    with pytest.warns(LowflowWarning, match="negative="):
+        report = flow.lowflow.minima_report("1M", missing=29)
+    close(report.n_missing, [28, 30, 0])
+    close(report.n_negative, [0, 0, 31])
+    close(report.minimum, [1, np.nan, 0])
