@@ -2,31 +2,21 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xlowflow.blocks import staging
-from xlowflow.blocks.cells import Out, assemble, map_cells
-from xlowflow.blocks.chunks import evenly_chunked, on_cluster
-from xlowflow.blocks.spans import Span, chunk_edges, groups_by_chunk, map_spans
+from xlowflow.blocks.cells import assemble
+from xlowflow.blocks.chunks import evenly_chunked
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, refuse_clash, status_attrs
-from xlowflow.core.notices import Notice
-from xlowflow.flow.record import Flow, Record, prepare, spread
-from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.daily.cleaning import as_float, clean
-from xlowflow.kernels.daily.gaps import Year
-from xlowflow.kernels.daily.minima import FIELDS, MinimaRule, year_minima
-from xlowflow.kernels.daily.monthly import year_minima_of_months
-from xlowflow.samples.year_plan import YearPlan, YearStart, plan_years, usable_months
+from xlowflow.flow.record import Flow, Record, prepare
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.daily.minima import FIELDS, MinimaRule
+from xlowflow.samples.minima_blocks import MinimaOfYears, from_whole_records, streamed
+from xlowflow.samples.year_plan import YearStart, plan_years
 from xlowflow.samples.years import SeasonArgument, check_missing, year_coordinate
-from xlowflow.times.calendars import Calendar
 
 Durations = int | str | Sequence[int] | Sequence[str] | Array | xr.DataArray
 WINDOWS = ("centered", "trailing", "within")
@@ -155,7 +145,7 @@ def annual_minima(
             "Give a shorter one, or window='centered'."
         )
     refuse_clash(record.flow.dims[1:], ["year", "duration"])
-    work = _MinimaOfYears(
+    work = MinimaOfYears(
         rule,
         names,
         durations.shape,
@@ -165,9 +155,9 @@ def annual_minima(
     )
     dims = (*durations.dims, "year", *record.flow.dims[1:])
     if plan.per_cell or percent_of_mean:
-        values = _from_whole_records(record, plan, work, percent_of_mean)
+        values = from_whole_records(record, plan, work, percent_of_mean)
     else:
-        values = _streamed(record, plan.years, work)
+        values = streamed(record, plan.years, work)
     length = f"{duration}-" if record.monthly else f"{steps[0]}-day "
     length = "" if durations.ndim else length.replace("M-", "-month ")
     attrs = {
@@ -213,128 +203,3 @@ def _durations(duration: Durations, monthly: bool) -> xr.DataArray:
     return checks.labels(
         "duration", duration, check, described("averaging period", None if monthly else "day")
     )
-
-
-@dataclass(frozen=True)
-class _MinimaOfYears:
-    rule: MinimaRule
-    names: list[str]
-    #: The size of the duration axis, if the result has one.
-    leading: tuple[int, ...]
-    first: int
-    #: Set for monthly steps.
-    calendar: Calendar | None
-    notice: Notice | None
-
-    def __call__(self, years: list[Year], rows: Array | range, pieces: list[Array]) -> Fields:
-        """The fields over (*leading, year, cell), from pieces that hold the given rows."""
-        first = int(rows[0]) if len(rows) else 0
-        if len(rows) and rows[-1] - first >= len(rows):
-            pieces = [
-                spread(np.concatenate(pieces), np.asarray(rows) - first, rows[-1] - first + 1)
-            ]
-        shape = (*self.leading, len(years), pieces[0].shape[1])
-        results = {name: np.empty(shape, FIELDS[name]) for name in self.names}
-        for index, year in enumerate(years):
-            if self.calendar is None:
-                fields = year_minima(pieces, first, year, self.rule)
-            else:
-                lengths = self.calendar.month_lengths(
-                    np.array(self.rule.covered(year)) + self.first
-                )
-                fields = year_minima_of_months(pieces, first, year, self.rule, lengths)
-            if self.notice:
-                self.notice(fields["status"])
-            for name, values in results.items():
-                values[..., index, :] = fields[name]
-        return results
-
-
-def _streamed(record: Record, years: list[Year], work: _MinimaOfYears) -> dict[str, Any]:
-    """A year at a time, with overlap; only the annual values are ever joined."""
-    data, rows = record.flow.data, record.numbers - record.first
-
-    def steps(own: list[Year]) -> range:
-        needed = work.rule.needed(own[0]).start, work.rule.needed(own[-1]).stop
-        return range(*np.searchsorted(rows, needed).tolist())
-
-    starts = np.searchsorted(rows, [year.start for year in years])
-    lengths = np.diff(np.unique([0, *starts[1:], len(rows)])).tolist()
-    staged = staging.is_too_large(data, max(lengths))
-    if staged and on_cluster():
-        data, staged = staging.shuffled(data, lengths), False
-    middles = np.searchsorted(rows, [(year.start + year.stop) // 2 for year in years])
-    runs = (
-        [range(i, i + 1) for i in range(len(years))] if staged else groups_by_chunk(data, middles)
-    )
-    groups = [years[run.start : run.stop] for run in runs]
-    held = places = [steps(group) for group in groups]
-    if staged:  # each year becomes a chunk of its own, overlap included
-        data = staging.through_disk(data, held)
-        places = list(starmap(range, pairwise(chunk_edges(data).tolist())))
-    spans = [
-        Span(
-            place.start,
-            place.stop,
-            partial(work, group, _compact(rows[own.start : own.stop])),
-            len(group),
-        )
-        for group, own, place in zip(groups, held, places, strict=True)
-    ]
-    fields = {name: FIELDS[name] for name in work.names}
-    return map_spans(data, spans, fields, work.leading, year_by_year=staged)
-
-
-def _compact(rows: Array) -> Array | range:
-    """Consecutive rows as a range, which keeps the graph small."""
-    return range(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
-
-
-def _from_whole_records(
-    record: Record, plan: YearPlan, work: _MinimaOfYears, percent_of_mean: bool
-) -> dict[str, Any]:
-    weights = (
-        record.calendar.month_lengths(record.numbers)
-        if record.monthly
-        else np.ones(len(record.numbers))
-    )
-    kernel = partial(
-        _minima_by_cell,
-        work=work,
-        by_month=plan.by_month,
-        rows=record.numbers - record.first,
-        weights=weights if percent_of_mean else None,
-    )
-    flow = record.whole().reset_coords(drop=True)
-    new = dict(zip(["duration"], work.leading, strict=False)) | {"year": len(plan.labels)}
-    result = map_cells(
-        kernel,
-        {"flow": flow, "month": plan.month.reset_coords(drop=True)},
-        {name: Out({}, tuple(new), FIELDS[name]) for name in work.names},
-        core=[record.dim],
-        new=new,
-        batch=8 * record.batch,
-    )
-    return {name: result[name].data for name in work.names}
-
-
-def _minima_by_cell(
-    flow: Array,
-    month: Array,
-    work: _MinimaOfYears,
-    by_month: dict[int, list[Year]],
-    rows: Array,
-    weights: Array | None,
-) -> Fields:
-    def starting_in(month: int, flow: Array) -> Fields:
-        found = work(by_month[month], rows, [flow.T])
-        return {name: np.moveaxis(values, -1, 0) for name, values in found.items()}
-
-    flow, month = usable_months(as_float(flow), month)
-    fields = arrays.by_group(month, starting_in, flow=flow)
-    if weights is not None:
-        flow = clean(flow, work.rule.negative)[0]
-        mean = arrays.total(flow * weights) / (~np.isnan(flow) * weights).sum(axis=1)
-        # A river that never flows is at 0% of its mean, not missing.
-        fields["minimum"] = (fields["minimum"].T * np.where(mean == 0, 0, 100 / mean)).T
-    return fields
