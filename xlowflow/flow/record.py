@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -17,7 +16,7 @@ from xlowflow.core.attributes import INHERITED, Attrs, settings
 from xlowflow.core.notices import Notice
 from xlowflow.core.version import FORMAT
 from xlowflow.flow import units
-from xlowflow.flow.validity import without_invalid
+from xlowflow.flow.validity import blockwise, without_invalid
 from xlowflow.flow.variables import select_flow
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import cleaning
@@ -28,7 +27,6 @@ from xlowflow.times.stamps import find_time, read_stamps
 from xlowflow.times.steps import Steps
 
 Flow = xr.DataArray | xr.Dataset
-PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 #: The days of a batch of whole records: few enough that its arrays stay near the cache.
 BATCH_DAYS = 1_000_000
 NEGATIVES_ZEROED = (
@@ -119,7 +117,7 @@ def prepare(
         )
     dim = time.dims[0]
     labels = [name for name, c in flow.coords.items() if dim in c.dims]
-    flow = without_invalid(flow).drop_vars(labels).transpose(dim, ...)
+    flow = flow.drop_vars(labels).transpose(dim, ...)
     data = _numeric(flow)
     if steps.order is not None:
         data = data[::-1] if (np.diff(steps.order) == -1).all() else data[steps.order]
@@ -133,7 +131,7 @@ def prepare(
         data, numbers = _daily_means(data, steps, steps.per_day if amounts else 1)
     elif steps.monthly and amounts:
         lengths = stamps.calendar.month_lengths(numbers).reshape(-1, *[1] * (data.ndim - 1))
-        data = _elementwise(_masked, data) / lengths
+        data = blockwise(_masked, data) / lengths
     if amounts and unit:
         unit = f"{units.canonical(unit)} d-1"
     conventions = {
@@ -145,12 +143,6 @@ def prepare(
     return Record(
         ready, numbers, stamps.calendar, steps.monthly, unit, negative, conventions, notice
     )
-
-
-def _elementwise(function: Any, data: Any) -> Any:
-    if isinstance(data, da.Array):
-        return data.map_blocks(function, meta=np.empty((0,) * data.ndim))
-    return function(data)
 
 
 def _without_initial_state(data: Any) -> Any:
@@ -165,12 +157,9 @@ def _masked(values: Array) -> Array:
 
 
 def _numeric(flow: xr.DataArray) -> Any:
-    if packing := {key: flow.attrs[key] for key in PACKING if key in flow.attrs}:
-        packed = xr.Dataset({"flow": (flow.dims, flow.data, packing)})
-        flow = xr.decode_cf(packed, decode_times=False)["flow"]
-    data = flow.values if flow.chunks is None else flow.data
+    data = without_invalid(flow)
     if data.dtype.kind in "OUST":
-        return _elementwise(_parse_numbers, data)
+        return blockwise(_parse_numbers, data)
     if data.dtype.kind not in "iuf":
         raise TypeError(f"Flows must be real numbers, not {data.dtype}. Select the flow variable.")
     return data

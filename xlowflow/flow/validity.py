@@ -1,36 +1,178 @@
-"""Values that a NetCDF file marks as missing, but that xarray leaves as flows."""
+"""Turning stored numbers into flows, and finishing that where xarray has begun it."""
 
-import netCDF4
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xlowflow.core.notices import LowflowWarning, Notice
+from xlowflow.flow.storage import ATTRIBUTES, FILLS, PACKING, Storage, declared_codes, read_storage
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.daily.cleaning import HUGE
+from xlowflow.kernels.status import Status, flag
 
-def without_invalid(flow: xr.DataArray) -> xr.DataArray:
-    """NaN outside the valid range, and for the default fill value of integers.
+#: A valid range that masks a greater share of what look like flows gets a warning.
+MOST_MASKED = 0.25
+RANGE_MASKS_FLOWS = (
+    "The flow's valid_range (or valid_min, valid_max) masks much of the record. For packed data "
+    "it counts in the stored integers. If it is wrong, open the file with xarray and delete the "
+    "attribute, as in: del flow.attrs['valid_range']."
+)
+ZERO_IS_FILL = (
+    "The flow's fill value is a flow of 0, so dry days are read as missing, and low flows come "
+    "out too high. If the zeros are dry days, open a Zarr store with xlowflow.open_flow; else "
+    "open with xarray and mask_and_scale=False, and delete _FillValue and missing_value."
+)
 
-    Both are in terms of the stored type, so only flow that still has its encoding is judged.
+
+class DataWarning:
+    """A warning that is given once, when a block first shows the need for it."""
+
+    def __init__(self, message: str) -> None:
+        self._notice = Notice(Status.NO_DATA, message)
+
+    def __dask_tokenize__(self) -> str:
+        return self._notice.message
+
+    def __call__(self) -> None:
+        self._notice(flag(True, Status.NO_DATA))
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """Turns a block of stored numbers into flows. The block is never written to."""
+
+    storage: Storage
+    range_warning: DataWarning
+
+    def __call__(self, block: Array) -> Array:
+        storage = self.storage
+        missing = np.ma.getmaskarray(block).copy() if np.ma.isMaskedArray(block) else None
+        counts = np.asarray(block, block.dtype.newbyteorder("=")).view(storage.counts)
+        with np.errstate(invalid="ignore", over="ignore"):  # R's NA is a signalling NaN
+            for code in storage.codes:
+                missing = _either(missing, counts == storage.counts.type(code))
+            if storage.has_range:
+                outside = (counts < storage.valid[0]) | (counts > storage.valid[1])
+                if outside.any():
+                    known = counts == counts if missing is None else (counts == counts) & ~missing
+                    if _masks_flows(storage.unpack(counts[known]), outside[known]):
+                        self.range_warning()
+                missing = _either(missing, outside)
+            whole = missing is None or not missing.any()
+            if whole and not storage.is_packed and counts.dtype == storage.flows:
+                return counts
+            flows = storage.unpack(counts)
+        if missing is not None and not whole:
+            np.putmask(flows, missing, np.nan)
+        return flows
+
+
+def _either(mask: Array | None, other: Array) -> Array:
+    return other if mask is None else np.logical_or(mask, other, out=mask)
+
+
+def _masks_flows(flows: Array, outside: Array) -> bool:
+    """Codes lie outside a valid range by design; unlike flows they are negative, huge or equal."""
+    plausible = (flows >= 0) & (flows < HUGE)
+    lost = flows[outside & plausible]
+    return len(lost) > MOST_MASKED * np.count_nonzero(plausible) and lost.min() < lost.max()
+
+
+def blockwise(function: Callable[[Array], Array], data: Any, dtype: Any = np.float64) -> Any:
+    if isinstance(data, da.Array):
+        return data.map_blocks(function, meta=np.empty((0,) * data.ndim, dtype))
+    return function(data)
+
+
+def decoded(data: Any, storage: Storage) -> Any:
+    """The flows that stored numbers stand for; the same array where they are the flows."""
+    plain = not (storage.codes or storage.has_range or storage.is_packed)
+    if plain and data.dtype == storage.flows:
+        return data
+    return blockwise(Decoder(storage, DataWarning(RANGE_MASKS_FLOWS)), data, storage.flows)
+
+
+def warn_of_zero_fill(storage: Storage, stored: np.dtype, attrs: dict[Any, Any]) -> None:
+    codes = declared_codes(storage, stored, attrs)
+    if any(code is not None and storage.is_zero_flow(code) for code in codes):
+        warnings.warn(ZERO_IS_FILL, LowflowWarning, stacklevel=6)
+
+
+def without_invalid(flow: xr.DataArray) -> Any:
+    """The numbers of an array as flows, by what its attributes and its encoding tell.
+
+    Valid ranges and default fill values are in terms of the stored type, so they are applied
+    only to flow that is undecoded, or that still has its file's encoding.
     """
-    encoding, attrs = flow.encoding, dict(flow.attrs)
-    if "dtype" not in encoding or {"scale_factor", "add_offset"} & attrs.keys():
-        return flow
-    stored = np.dtype(encoding["dtype"])
-    if str(encoding.get("_Unsigned")).lower() == "true":
-        stored = np.dtype(f"u{stored.itemsize}")
-    scale, offset = encoding.get("scale_factor", 1), encoding.get("add_offset", 0)
-    limits = attrs.pop("valid_range", [attrs.pop("valid_min", None), attrs.pop("valid_max", None)])
-    for limit, side in zip(limits if np.shape(limits) == (2,) else (), (-1, 1), strict=False):
-        if limit is None or isinstance(limit, str):
-            continue
-        if isinstance(limit, int | np.integer) and stored.kind in "iu":
-            count = int(limit) % 256**stored.itemsize if stored.kind == "u" else int(limit)
-            limit, side = (count + side / 2) * scale + offset, side * np.sign(scale)
-        flow = flow.where(flow <= limit if side > 0 else flow >= limit)
-    declared = any(encoding.get(name) is not None for name in ("_FillValue", "missing_value"))
-    if stored.kind in "iu" and stored.itemsize > 1 and not declared:
-        fill = int(netCDF4.default_fillvals[stored.str[1:]]) * float(scale) + float(offset)
-        # Packing that spans the whole type may put zero flow there on purpose.
-        if abs(fill) > abs(scale):
-            flow = flow.where(abs(flow - fill) > max(abs(scale) / 2, abs(fill) * 2e-7))
-    flow = flow.copy(deep=False)
-    flow.attrs = attrs
-    return flow
+    data = flow.values if flow.chunks is None else flow.data
+    if data.dtype.kind not in "iuf":
+        return data
+    if any(key in flow.attrs for key in (*PACKING, *FILLS, "_Unsigned")):
+        attrs = dict(flow.attrs)
+        if "dtype" not in flow.encoding and not any(key in attrs for key in PACKING):
+            attrs = {key: attrs[key] for key in (*FILLS, "_Unsigned") if key in attrs}
+        storage = read_storage(data.dtype, attrs)
+        warn_of_zero_fill(storage, data.dtype, attrs)
+        return decoded(data, storage)
+    if "dtype" not in flow.encoding or np.dtype(flow.encoding["dtype"]).kind not in "iuf":
+        return data
+    stored = np.dtype(flow.encoding["dtype"])
+    attrs = {k: v for k, v in {**flow.attrs, **flow.encoding}.items() if k in ATTRIBUTES}
+    storage = read_storage(stored, attrs)
+    warn_of_zero_fill(storage, stored, attrs)
+    return _finished(data, storage, _masked_by_xarray(attrs))
+
+
+def _masked_by_xarray(attrs: dict[Any, Any]) -> set[float]:
+    """xarray compares the attributes as they are with the counts."""
+    numbers = [np.ravel(attrs[key]) for key in FILLS if attrs.get(key) is not None]
+    return {n for part in numbers if part.dtype.kind in "iuf" for n in part.tolist()}
+
+
+def _finished(data: Any, storage: Storage, done: set[float]) -> Any:
+    """Decoded flows, without the codes and the invalid values that xarray leaves in."""
+    codes = [code for code in storage.codes if code not in done]
+    if not storage.is_packed:
+        codes = [code for code in codes if abs(code) < HUGE]  # every call takes those as missing
+    if not codes and not storage.has_range:
+        return data
+    rest = replace(storage, codes=tuple(codes))
+    flows = data.dtype if data.dtype.kind == "f" else storage.flows
+    return blockwise(_Finisher(rest, DataWarning(RANGE_MASKS_FLOWS), flows), data, flows)
+
+
+@dataclass(frozen=True)
+class _Finisher:
+    storage: Storage
+    range_warning: DataWarning
+    dtype: np.dtype
+
+    def __call__(self, block: Array) -> Array:
+        storage = self.storage
+        with np.errstate(invalid="ignore", over="ignore"):
+            flows = block.astype(self.dtype, copy=False)
+            missing = np.zeros(flows.shape, bool)
+            for code in storage.codes:
+                flow, slack = self._flow_at(code)
+                missing |= np.abs(flows - flow) <= slack
+            if storage.has_range:
+                (low, below), (high, above) = sorted(map(self._flow_at, storage.valid))
+                outside = (flows < low - below) | (flows > high + above)
+                if outside.any() and _masks_flows(flows[~missing], outside[~missing]):
+                    self.range_warning()
+                missing |= outside
+        return np.where(missing, self.dtype.type("nan"), flows) if missing.any() else flows
+
+    def _flow_at(self, count: float) -> tuple[float, float]:
+        """The flow of a count, and how far from it unpacking may have rounded."""
+        storage = self.storage
+        flow = count * storage.scale + storage.offset
+        if not storage.is_packed or np.isinf(flow):
+            return flow, 0.0
+        half_step = abs(storage.scale) / 2 if storage.counts.kind in "iu" else 0
+        return flow, max(half_step, 2 * abs(flow) * float(np.finfo(self.dtype).eps))

@@ -44,7 +44,7 @@ def expand(paths: Paths) -> list[Path]:
 
 
 def open_undecoded_times(path: Path) -> xr.Dataset:
-    """The lazy Dataset. Times stay numbers, since xarray refuses or alters some in use."""
+    """The lazy Dataset. Times and values stay as stored: xarray refuses or alters some in use."""
     if path.is_dir():
         if not is_zarr(path):
             raise ValueError(f"it is a folder. Give its files, as '{path}/*.nc'")
@@ -57,6 +57,7 @@ def open_undecoded_times(path: Path) -> xr.Dataset:
             warnings.simplefilter("ignore", xr.SerializationWarning)
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             options: dict[str, Any] = {
+                "mask_and_scale": False,
                 "decode_times": False,
                 "decode_timedelta": False,
                 "cache": False,

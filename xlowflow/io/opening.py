@@ -1,6 +1,6 @@
 """From files to one lazy flow array."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from math import prod
 from pathlib import Path
 
@@ -8,9 +8,8 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.blocks.chunks import BLOCK_BYTES, slab_chunks
-from xlowflow.flow.validity import without_invalid
 from xlowflow.flow.variables import pick_variable, select_flow
-from xlowflow.io import files, ragged
+from xlowflow.io import decoding, files, ragged
 from xlowflow.io.joining import join, require_alike
 from xlowflow.kernels.arrays import ceil_div
 from xlowflow.times.bounds import PLACED, bounds_name
@@ -25,7 +24,11 @@ from xlowflow.times.stamps import (
 
 
 def open_flow(
-    paths: files.Paths, variable: str | None = None, *, time_dim: str | None = None
+    paths: files.Paths,
+    variable: str | None = None,
+    *,
+    time_dim: str | None = None,
+    missing_values: float | Iterable[float] | None = None,
 ) -> xr.DataArray:
     """Open streamflow from NetCDF files or a Zarr store, lazily, in chunks that suit the files.
 
@@ -41,6 +44,8 @@ def open_flow(
         By default the flow is found by its standard name, a customary name, or its units.
     time_dim : str, optional
         The time axis, where several coordinates hold times.
+    missing_values : float or list of float, optional
+        Flows that mark a missing value although the files do not declare them, such as 9999.
 
     Returns
     -------
@@ -53,10 +58,11 @@ def open_flow(
     (730, 4, 5)
     """
     parts: list[xr.DataArray] = []
+    codes = decoding.as_codes(missing_values)
     found = files.expand(paths)
     for path in found:
         try:
-            parts.append(_open_one(path, variable, time_dim))
+            parts.append(_open_one(path, variable, time_dim, codes))
             require_alike(parts, found[0], time_dim)
         except (ValueError, PermissionError) as error:
             raise ValueError(f"{path}: {str(error).rstrip('.')}.") from error
@@ -75,13 +81,15 @@ def open_flow(
     return join([parts[i] for i in order], [found[i] for i in order], times[0].dims[0])
 
 
-def _open_one(path: Path, variable: str | None, time_dim: str | None) -> xr.DataArray:
+def _open_one(
+    path: Path, variable: str | None, time_dim: str | None, codes: tuple[float, ...]
+) -> xr.DataArray:
     data = files.open_undecoded_times(path)
     data = data.set_coords(
         [n for n, v in data.data_vars.items() if str(n).lower() == "time" and holds_times(v)]
     )
     name = pick_variable(data, variable)
-    data = ragged.unpack(data, name)
+    data = ragged.unpack(decoding.decode_all_but(data, name), name, codes)
     if not time_candidates(data[name]):
         data = _with_its_one_step(data, name)
     flow = select_flow(data.set_coords(_identifiers(data, name)), name)
@@ -101,7 +109,7 @@ def _open_one(path: Path, variable: str | None, time_dim: str | None) -> xr.Data
         flow = flow.chunk(_chunks(flow, time.dims[0]))
     # One file's packing may not hold another's flows when they are saved together.
     compression = {key: flow.encoding[key] for key in files.COMPRESSIONS if flow.encoding.get(key)}
-    flow = without_invalid(flow.assign_coords(coords))
+    flow = decoding.decode(flow.assign_coords(coords), codes)
     flow.encoding = compression
     return flow
 
@@ -146,7 +154,7 @@ def _chunks(flow: xr.DataArray, time: Hashable) -> dict[Hashable, int | tuple[in
     stored = dict(flow.encoding.get("preferred_chunks") or {})
     unit = {dim: min(stored.get(dim, 1), size) for dim, size in flow.sizes.items()}
     cells = [dim for dim in flow.dims if dim != time]
-    budget = BLOCK_BYTES / flow.dtype.itemsize
+    budget = BLOCK_BYTES / decoding.decoded_type(flow).itemsize
     # A whole year lets minima work in place; station-major storage is best read by whole records.
     steps = flow.sizes[time] if flow.dims[0] != time else min(flow.sizes[time], 366)
     steps = min(steps, max(int(budget / prod(unit[dim] for dim in cells)), 1))

@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xlowflow.io.decoding import decode
 from xlowflow.kernels.arrays import Array
 from xlowflow.times.bounds import bounds_name
 from xlowflow.times.stamps import find_time, read_stamps
@@ -37,7 +38,7 @@ def _owners(data: xr.Dataset) -> tuple[Hashable, Hashable, Array] | None:
     return None
 
 
-def unpack(data: xr.Dataset, name: Hashable) -> xr.Dataset:
+def unpack(data: xr.Dataset, name: Hashable, missing_values: tuple[float, ...] = ()) -> xr.Dataset:
     """The Dataset with the named variable over (time, station); unchanged if it is not ragged."""
     if (found := _owners(data)) is None or data[name].dims != (found[1],):
         return data
@@ -53,7 +54,8 @@ def unpack(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     if (times > 1).any():
         moment = stamps.calendar.text(stamps.seconds[once[times.argmax()]])
         raise ValueError(f"the time {moment} is repeated for one station. Remove the duplicate")
-    values, width = data[name].chunk(-1).data, max(BLOCK_VALUES // len(first), 1)
+    observed = decode(data[name].chunk(-1), missing_values)
+    values, width = observed.data, max(BLOCK_VALUES // len(first), 1)
     blocks = []
     for start in range(0, data.sizes[station], width):
         shape = (len(first), min(width, data.sizes[station] - start))
@@ -61,7 +63,7 @@ def unpack(data: xr.Dataset, name: Hashable) -> xr.Dataset:
         place = partial(_place, shape, used[own], row[own], owner[used][own] - start)
         blocks.append(da.map_blocks(place, values, chunks=shape, new_axis=1, meta=np.empty((0, 0))))
     flow = xr.Variable(
-        ("time", station), da.concatenate(blocks, axis=1), data[name].attrs, data[name].encoding
+        ("time", station), da.concatenate(blocks, axis=1), observed.attrs, observed.encoding
     )
     unpacked = {name: flow}
     if (bounds := bounds_name(time)) in data.variables:
