@@ -20,7 +20,7 @@ from xlowflow import Status
 from xlowflow.cli import main
 
 pytestmark = quiet
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|pycon|sh)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 EXAMPLES = {
     found.name: found
