@@ -117,7 +117,13 @@ def interval(
     }
     events = compound.rule_of(model.attrs, model["year"]) if kind in COMPOUND else None
     result = map_cells(
-        per_family(intervals.interval, rule=rule, options=options, events=events),
+        per_family(
+            intervals.interval,
+            rule=rule,
+            options=options,
+            events=events,
+            curve=stored.curve_type(model),
+        ),
         {**inputs, "asked": asked},
         outputs | {"status": status_out(along)},
         core=[along, *core],

@@ -54,6 +54,11 @@ class Status(IntFlag):
     DRY_REFERENCE = 1 << 28
     TOO_FEW_MEMBERS = 1 << 29
     MARGIN_MISFIT = 1 << 30
+    DROUGHT_FREE_YEARS = 1 << 31
+    NO_DROUGHT = 1 << 32
+    ZERO_THRESHOLD = 1 << 33
+    SAMPLE_CHANGED = 1 << 34
+    FLAGS_LOST = 1 << 35
 
     def describe(self) -> str:
         """The flags in words."""
@@ -92,6 +97,11 @@ MEANINGS = {
     Status.DRY_REFERENCE: "the reference level is 0, so relative change is undefined",
     Status.TOO_FEW_MEMBERS: "too few ensemble members have a value",
     Status.MARGIN_MISFIT: "the joint model misstates how often a shift is exceeded",
+    Status.DROUGHT_FREE_YEARS: "the sample has zeros (years without a drought)",
+    Status.NO_DROUGHT: "the level is 0 because years without a drought are that frequent",
+    Status.ZERO_THRESHOLD: "the threshold is 0, so a deficit of 0 says nothing about the river",
+    Status.SAMPLE_CHANGED: "the sample was cut or changed after the fit, so fit it again",
+    Status.FLAGS_LOST: "the flags were lost to interpolation, averaging or rounding",
 }
 
 YEAR_REJECTED = (
@@ -108,6 +118,29 @@ def flag(condition: ArrayLike, status: Status) -> Array:
 def has(status: Array, flags: Status) -> Array:
     """Whether any of the flags is set."""
     return (status & int(flags)) != 0
+
+
+def whole_flags(status: Array) -> Array:
+    """As integers again, after xarray has made them floats. A blank cell has no data."""
+    if status.dtype.kind != "f":
+        return status.astype(STATUS_DTYPE, copy=False)
+    status = np.where(np.isnan(status), status.dtype.type(Status.NO_DATA), status)
+    nearest = np.round(status)
+    exact_below = 2.0 ** (np.finfo(status.dtype).nmant + 1)
+    # Interpolating between equal numbers can miss them by a rounding.
+    slack = np.minimum(4 * np.finfo(status.dtype).eps * nearest, 1e-3)
+    with np.errstate(invalid="ignore"):
+        known = (np.abs(status - nearest) <= slack) & (nearest < exact_below)
+    return np.where(known, nearest, float(Status.FLAGS_LOST)).astype(STATUS_DTYPE)
+
+
+def zeros_flag(upper: bool) -> Status:
+    """Among minima a zero is a dry year; among deficits it is a year without a drought."""
+    return Status.DROUGHT_FREE_YEARS if upper else Status.HAS_DRY_YEARS
+
+
+def zero_level_flag(upper: bool) -> Status:
+    return Status.NO_DROUGHT if upper else Status.DRY
 
 
 def record_status(n: Array, min_years: int) -> Array:

@@ -104,7 +104,12 @@ def return_level(
     """
     model = univariate(model, "return_level()", quantity, covariate)
     result = map_cells(
-        answers.per_family(answers.levels, upper=stored.is_upper(model), clip=bool(clip)),
+        answers.per_family(
+            answers.levels,
+            upper=stored.is_upper(model),
+            clip=bool(clip),
+            curve=stored.curve_type(model),
+        ),
         {"period": checks.return_periods(return_period), **stored.curve_inputs(model)},
         {"return_level": Out(level_attrs(model)), "status": status_out()},
         batch=BATCH,
@@ -148,7 +153,9 @@ def return_period(
     """
     model = univariate(model, "return_period()", quantity, covariate)
     result = map_cells(
-        answers.per_family(answers.periods, upper=stored.is_upper(model)),
+        answers.per_family(
+            answers.periods, upper=stored.is_upper(model), curve=stored.curve_type(model)
+        ),
         {"value": read_values(model, value), **stored.curve_inputs(model)},
         {"recurrence": Out(described("return period", "year")), "status": status_out()},
         batch=BATCH,

@@ -12,13 +12,17 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import code_attrs, described
 from xlowflow.core.kinds import COMPOUND, kind_of
 from xlowflow.flow.units import units_of
-from xlowflow.kernels.distributions.compound import COMPOUND_PARAMETERS
-from xlowflow.kernels.distributions.curve import PARAMETERS
+from xlowflow.kernels.distributions.compound import COMPOUND_PARAMETERS, Compound, CurveType
+from xlowflow.kernels.distributions.curve import PARAMETERS, Curve
 from xlowflow.kernels.distributions.families import ALIASES, NAMES
 from xlowflow.kernels.fitting.options import FitOptions
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")
+
+
+def curve_type(model: xr.Dataset) -> CurveType:
+    return Compound if kind_of(model) in COMPOUND else Curve
 
 
 def curve_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:

@@ -112,8 +112,10 @@ def event_table(
     always = observed & ~(
         series > (threshold + spells.tie_margin(threshold, series.dtype)).astype(series.dtype)
     ).any(axis=1)
+    zero_threshold = flag(observed & (arrays.lowest(threshold) <= 0), Status.ZERO_THRESHOLD)
     status = (
-        flag(~observed, Status.NO_DATA)
+        zero_threshold
+        | flag(~observed, Status.NO_DATA)
         | flag(observed & (n_events == 0), Status.NO_EVENTS)
         | flag(always, Status.ALWAYS_IN_DEFICIT)
         | flag(too_many, Status.TOO_MANY_EVENTS)
@@ -122,7 +124,7 @@ def event_table(
     return table | {
         **{name: np.where(accepted, values, np.nan) for name, values in totals.items()},
         "accepted": accepted,
-        "year_status": year_status | flag(within, Status.WITHIN_EVENT),
+        "year_status": year_status | flag(within, Status.WITHIN_EVENT) | zero_threshold[:, None],
         "n_events": n_events,
         "status": status,
     }

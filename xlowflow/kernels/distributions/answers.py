@@ -6,21 +6,34 @@ from functools import partial
 import numpy as np
 
 from xlowflow.kernels.arrays import Array, Fields, by_group
-from xlowflow.kernels.distributions.compound import curve_of
+from xlowflow.kernels.distributions.compound import CurveType
+from xlowflow.kernels.distributions.curve import Curve
 from xlowflow.kernels.distributions.families import FAMILIES, Family
-from xlowflow.kernels.status import Status, flag, has
+from xlowflow.kernels.status import Status, flag, has, zero_level_flag, zeros_flag
 
 #: What an answer adds to its model's status.
-ANSWER_FLAGS = Status.DRY | Status.CLIPPED | Status.EXTRAPOLATED
+ANSWER_FLAGS = Status.DRY | Status.NO_DROUGHT | Status.CLIPPED | Status.EXTRAPOLATED
 
 
 def for_each_family(kernel: Callable[..., Fields], family: Array, **fields: Array) -> Fields:
     """Call ``kernel(Family, **rows)`` by family code. Cells with none (-1) have NaN parameters."""
     return by_group(
-        np.nan_to_num(family).astype(int),
+        _whole_codes(family, fields.get("location")),
         lambda code, **rows: kernel(FAMILIES[code], **rows),
         **fields,
     )
+
+
+def _whole_codes(family: Array, location: Array | None) -> Array:
+    """Interpolation makes floats of the codes, which may miss them by a rounding."""
+    codes = np.round(np.nan_to_num(family, nan=-1))
+    unknown = (np.abs(family - codes) > 1e-4) | (codes < -1) | (codes >= len(FAMILIES))
+    if unknown.any() and (location is None or not np.isnan(location[unknown]).all()):
+        raise ValueError(
+            "The model's family codes were blended or scaled, as by interp() between families or "
+            "by arithmetic. Take the levels first, and interpolate or scale those."
+        )
+    return np.where(unknown, -1, codes).astype(int)
 
 
 def per_family(kernel: Callable[..., Fields], **settings: object) -> Callable[..., Fields]:
@@ -29,33 +42,45 @@ def per_family(kernel: Callable[..., Fields], **settings: object) -> Callable[..
 
 
 def level_with_status(
-    family: Family, period: Array, fields: Fields, upper: bool, clip: bool
+    family: Family, period: Array, fields: Fields, upper: bool, clip: bool, curve: CurveType = Curve
 ) -> tuple[Array, Array]:
-    level, flags = curve_of(family, fields).level(period, upper)
-    # A censored family's mass below zero is the fit's doing, at a river that never ran dry.
-    never_dry = (fields["p_cut"] > 0) & ~has(fields["status"], Status.HAS_DRY_YEARS)
-    flags = np.where(never_dry[:, None] & has(flags, Status.DRY), int(Status.CLIPPED), flags)
+    level, flags = curve.of(family, fields).level(period, upper)
+    status = fields["status"][:, None]
+    # A censored family's mass below zero is the fit's doing, if the sample has no zero.
+    no_zeros = (fields["p_cut"][:, None] > 0) & ~has(status, zeros_flag(upper))
+    flags = np.where(no_zeros & has(flags, zero_level_flag(upper)), int(Status.CLIPPED), flags)
+    if upper:  # under a threshold of 0, even a drought has no deficit
+        flags = flags & ~flag(has(status, Status.ZERO_THRESHOLD), Status.NO_DROUGHT)
     if clip:
         flags, level = flags | flag(level < 0, Status.CLIPPED), np.maximum(level, 0)
     # Zaidman et al. (2002) advise T / 2 years of record for a T-year level.
     stretched = (period > 2 * fields["n"][:, None]) & ~np.isnan(level)
-    return level, fields["status"][:, None] | flags | flag(stretched, Status.EXTRAPOLATED)
+    return level, status | flags | flag(stretched, Status.EXTRAPOLATED)
 
 
-def levels(family: Family, period: Array, upper: bool, clip: bool, **fields: Array) -> Fields:
-    level, status = level_with_status(family, period[:, None], fields, upper, clip)
+def levels(
+    family: Family,
+    period: Array,
+    upper: bool,
+    clip: bool,
+    curve: CurveType = Curve,
+    **fields: Array,
+) -> Fields:
+    level, status = level_with_status(family, period[:, None], fields, upper, clip, curve)
     return {"return_level": level[:, 0], "status": status[:, 0]}
 
 
 def period_with_status(
-    family: Family, value: Array, fields: Fields, upper: bool
+    family: Family, value: Array, fields: Fields, upper: bool, curve: CurveType = Curve
 ) -> tuple[Array, Array]:
-    chance, flags = curve_of(family, fields).chance(value, upper)
+    chance, flags = curve.of(family, fields).chance(value, upper)
     stretched = (chance > 0) & (2 * fields["n"][:, None] * chance < 1)
     flags = flags | flag(stretched, Status.EXTRAPOLATED) | flag(np.isnan(value), Status.NO_DATA)
     return 1 / chance, fields["status"][:, None] | flags
 
 
-def periods(family: Family, value: Array, upper: bool, **fields: Array) -> Fields:
-    period, status = period_with_status(family, value[:, None], fields, upper)
+def periods(
+    family: Family, value: Array, upper: bool, curve: CurveType = Curve, **fields: Array
+) -> Fields:
+    period, status = period_with_status(family, value[:, None], fields, upper, curve)
     return {"recurrence": period[:, 0], "status": status[:, 0]}

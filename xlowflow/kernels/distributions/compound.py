@@ -7,6 +7,7 @@ for d < 1, the negative binomial for d > 1, and in the limit the Poisson.
 """
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -62,6 +63,8 @@ def is_reflected(family: Family, upper: bool) -> bool:
 
 @dataclass(frozen=True)
 class Compound:
+    parameters: ClassVar[tuple[str, ...]] = COMPOUND_PARAMETERS
+
     #: Of the excess over the threshold (upper tail), or as `is_reflected` says. Its zeros are
     #: events of size 0, or dry troughs.
     magnitude: Curve
@@ -94,9 +97,9 @@ class Compound:
             # A year without an event counts 0, unless smaller events were left out by a shift.
             level = np.where(beyond, 0, self.threshold + curve.quantile(1 - np.minimum(each, 1)))
             beyond = beyond & (self.threshold > 0)
-            return np.where(beyond, np.nan, level), flag(beyond, Status.BEYOND_THRESHOLD) | flag(
-                (level == 0) & ~beyond, Status.DRY
-            )
+            level = np.where(beyond, np.nan, level)
+            flags = flag(beyond, Status.BEYOND_THRESHOLD) | flag(level == 0, Status.NO_DROUGHT)
+            return level, flags
         wet = (np.minimum(each, 1) - curve.p_zero) / (1 - curve.p_zero)
         if is_reflected(curve.family, upper):
             level = self.threshold - curve.wet_quantile(1 - wet)
@@ -123,6 +126,5 @@ class Compound:
         return p, flag(beyond, Status.BEYOND_THRESHOLD) | flag(p == 0, Status.OUTSIDE_SUPPORT)
 
 
-def curve_of(family: Family, fields: Fields) -> Curve | Compound:
-    """The model of the annual extreme that the fields describe."""
-    return Compound.of(family, fields) if "rate" in fields else Curve.of(family, fields)
+#: The two shapes that a model of the annual extreme can have.
+CurveType = type[Curve] | type[Compound]

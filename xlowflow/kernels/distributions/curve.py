@@ -1,16 +1,17 @@
 """A fitted distribution of annual values, with its share of zeros."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
 from xlowflow.kernels.distributions.families import Family
-from xlowflow.kernels.status import Status, flag
+from xlowflow.kernels.status import Status, flag, zero_level_flag
 
 PARAMETERS = ("location", "scale", "shape", "p_zero", "p_cut")
-# So that 3 dry years in 30 do not miss 1/10 by rounding.
-ROUNDING = 1e-12
+# So that 3 dry years in 30 do not miss 1/10, even once saved in single precision.
+ROUNDING = 2e-7
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Curve:
     `p_cut` is the part of the family's F0 that is cut away: none for a mixture, F0(0) for a
     truncated family, and the same as `p_zero` for a censored one. A scale of 0 is a constant.
     """
+
+    parameters: ClassVar[tuple[str, ...]] = PARAMETERS
 
     family: Family
     location: Array
@@ -63,7 +66,7 @@ class Curve:
     def level(self, period: Array, upper: bool) -> tuple[Array, Array]:
         """The unclipped T-year level and its flags."""
         p = 1 - 1 / period if upper else 1 / period
-        return self.quantile(p), flag(self.is_dry(p), Status.DRY)
+        return self.quantile(p), flag(self.is_dry(p), zero_level_flag(upper))
 
     def chance(self, value: Array, upper: bool) -> tuple[Array, Array]:
         """The yearly probability of a value at least as extreme, and its flags."""

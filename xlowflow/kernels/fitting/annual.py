@@ -13,7 +13,7 @@ from xlowflow.kernels.fitting.likelihood import Likelihood, is_truncated
 from xlowflow.kernels.fitting.maximum_likelihood import by_likelihood
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics.values import as_sample, is_dry
-from xlowflow.kernels.status import STATUS_DTYPE, Status, flag, has, record_status
+from xlowflow.kernels.status import STATUS_DTYPE, Status, flag, has, record_status, zeros_flag
 
 CONSTANT_WITHIN = 1e-12
 FEWEST_VALUES = 3
@@ -76,7 +76,7 @@ def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
         record_status(n, options.min_years)
         | flag(constant, Status.CONSTANT)
         | flag(enough & ~constant & ~fittable & (n_wet > 0), Status.FIT_FAILED)
-        | flag(n_dry > 0, Status.HAS_DRY_YEARS)
+        | flag(n_dry > 0, zeros_flag(options.upper))
         | flag((sample < 0).any(axis=1), Status.NEGATIVE_FLOW)
         | flag(_bound_inside(family, fit, least, most, options), Status.BOUND_INSIDE_SAMPLE)
     )

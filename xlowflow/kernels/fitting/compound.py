@@ -90,7 +90,7 @@ def fit_counts_and_magnitudes(
         fit["status"] & int(MAGNITUDE_FLAGS)
         | flag(few, Status.TOO_FEW_EVENTS)
         | flag(n_events == 0, Status.NO_EVENTS)
-        | flag(n_zero > 0, Status.HAS_DRY_YEARS)
+        | flag((n_zero > 0) & (not rule.upper), Status.HAS_DRY_YEARS)
         | flag(np.isnan(fit["dispersion"]), Status.FIT_FAILED)
     )
     status = np.where(

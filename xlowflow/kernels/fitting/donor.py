@@ -10,7 +10,7 @@ from xlowflow.kernels.fitting.annual import dry_values, fit_sample, fitted_bound
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics import moments
 from xlowflow.kernels.statistics.values import as_sample
-from xlowflow.kernels.status import Status, flag, has
+from xlowflow.kernels.status import Status, flag, has, zeros_flag
 
 DONOR_FAILURES = Status.NO_DATA | Status.TOO_FEW_YEARS
 
@@ -44,7 +44,7 @@ def fit_with_donor(
         | flag(lacking, Status.TOO_FEW_YEARS if method == "scaled" else Status.TOO_FEW_COMMON_YEARS)
         | flag(failed, Status.FIT_FAILED)
         | flag((bound > lowest) & (not options.upper), Status.BOUND_INSIDE_SAMPLE)
-        | flag(dry_values(site, options).any(axis=1), Status.HAS_DRY_YEARS)
+        | flag(dry_values(site, options).any(axis=1), zeros_flag(options.upper))
     )
     return fit | {
         "family": np.full(len(site), family.code),

@@ -8,7 +8,7 @@ from scipy import special
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions import answers
-from xlowflow.kernels.distributions.compound import Compound, curve_of
+from xlowflow.kernels.distributions.compound import Compound, CurveType
 from xlowflow.kernels.distributions.curve import Curve
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.compound import CompoundRule
@@ -59,24 +59,25 @@ def interval(
     rule: IntervalRule,
     options: FitOptions,
     events: CompoundRule | None = None,
+    curve: CurveType = Curve,
     **fit: Array,
 ) -> Fields:
     """`estimate`, `lower`, `upper` and `status` over (cell, asked)."""
     upper = options.upper
 
-    def statistic(curve: Curve | Compound, rows: Array | slice = slice(None)) -> Array:
-        return statistic_of(curve, asked[rows, None], upper, rule.of_period)
+    def statistic(drawn: Curve | Compound, rows: Array | slice = slice(None)) -> Array:
+        return statistic_of(drawn, asked[rows, None], upper, rule.of_period)
 
     as_one_draw = {name: values[:, None] for name, values in fit.items()}
-    centre = statistic(curve_of(family, as_one_draw))[:, 0]
+    centre = statistic(curve.of(family, as_one_draw))[:, 0]
     if rule.method in ("delta", "profile"):
         limits = _likelihood_limits(family, fit, options, statistic, centre, rule)
     elif events is not None:
         found = event_inference.replicates(family, fit, events, rule.draws)
-        limits = percentile_limits(statistic(curve_of(family, found)), rule.level)
+        limits = percentile_limits(statistic(curve.of(family, found)), rule.level)
     else:
         found = resampling.replicates(family, fit, options, rule.method, rule.draws, rule.error)
-        values = statistic(curve_of(family, found))
+        values = statistic(curve.of(family, found))
         if rule.method == "jackknife":
             limits = _jackknife_limits(
                 np.moveaxis(values, 1, -1), centre, fit["n"][:, None], rule.level
@@ -94,12 +95,12 @@ def interval(
         )
         limits[:, held != fit["n"]] = np.nan
     if rule.of_period:
-        estimate, status = answers.period_with_status(family, asked, fit, upper)
+        estimate, status = answers.period_with_status(family, asked, fit, upper, curve)
         if rule.method in ("delta", "profile", "jackknife"):  # nothing varies beyond the bound
             limits[:, np.abs(centre) >= LARGEST_SCORE] = np.nan
         limits = period_from_score(limits)
     else:
-        estimate, status = answers.level_with_status(family, asked, fit, upper, clip=True)
+        estimate, status = answers.level_with_status(family, asked, fit, upper, True, curve)
         status |= flag(np.isinf(limits).any(axis=0), Status.BEYOND_THRESHOLD)
         limits = np.where(np.isinf(limits), np.nan, np.maximum(limits, 0))
     lower, higher = np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)
