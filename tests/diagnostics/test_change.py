@@ -75,6 +75,14 @@ def test_missing_members_are_left_out():
     assert summary.status.values.tolist() == [0, Status.TOO_FEW_MEMBERS]
 
 
+def test_two_values_among_four_members_are_not_full_agreement():
+    values = xr.DataArray([[-3, -2, np.nan, np.nan], [-3, -2, -1, -1]], dims=("cell", "member"))
+    summary = values.lowflow.ensemble()
+    close(summary.agreement, [0.5, 1])
+    close(summary.ensemble_median, [-2.5, -1.5])
+    assert summary.status.values.tolist() == [Status.TOO_FEW_MEMBERS, 0]
+
+
 def test_indices_of_a_river_that_a_model_dries_to_1e_10():
     found = series([1e-10, 1, 2, 2, np.nan]).lowflow.indices(["dry_share", "harmonic_mean", "q50"])
     close(

@@ -13,9 +13,10 @@ from xlowflow.core.kinds import kind_of
 from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.status import Status, flag, has
+from xlowflow.kernels.status import Status, flag, has, whole_flags
 
 MEMBER_DIMS = ("member", "ensemble", "realization", "model", "member_id", "number")
+MOST_MISSING = 0.2
 
 
 def ensemble(
@@ -28,7 +29,9 @@ def ensemble(
 ) -> xr.Dataset:
     """Summarise a quantity over the members of an ensemble, leaving out missing members.
 
-    ``agreement`` is the share of the members with a value whose sign is the commonest one.
+    ``agreement`` is the share of the members whose sign is the commonest one. Members without a
+    value are left out of it only if they are a fifth or fewer. Otherwise they count as not
+    agreeing and the status is ``TOO_FEW_MEMBERS``, so two values among four agree 50% at most.
 
     Parameters
     ----------
@@ -96,8 +99,10 @@ def ensemble(
 
 def _summary(values: Array, level: float, min_members: int, status: Array | None = None) -> Fields:
     values = values.reshape(len(values), -1).astype(float)
-    n = arrays.count(values)
-    flags = np.zeros(values.shape, int) if status is None else status.reshape(values.shape)
+    n, members = arrays.count(values), values.shape[1]
+    many_missing = members - n > MOST_MISSING * members
+    flags = np.zeros(values.shape, int) if status is None else whole_flags(status)
+    flags = flags.reshape(values.shape)
     dry = (has(flags, Status.DRY_REFERENCE) & np.isnan(values)).any(axis=1)
     values[n < min_members] = np.nan
     lower, median, upper = arrays.quantiles(values, [(1 - level) / 2, 0.5, (1 + level) / 2]).T
@@ -107,9 +112,11 @@ def _summary(values: Array, level: float, min_members: int, status: Array | None
         "lower": lower,
         "upper": upper,
         "spread": upper - lower,
-        "agreement": commonest / arrays.count(values),
+        "agreement": np.where(
+            n < min_members, np.nan, commonest / np.where(many_missing, members, n)
+        ),
         "n_members": n,
         "status": flag((n == 0) & ~dry, Status.NO_DATA)
-        | flag(((n > 0) | dry) & (n < min_members), Status.TOO_FEW_MEMBERS)
+        | flag(((n > 0) | dry) & ((n < min_members) | many_missing), Status.TOO_FEW_MEMBERS)
         | flag(dry, Status.DRY_REFERENCE),
     }
