@@ -14,6 +14,7 @@ import xarray as xr
 from xlowflow.blocks.chunks import evenly_chunked, joined
 from xlowflow.blocks.coordinates import bare
 from xlowflow.blocks.tokens import fingerprint
+from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, refuse_clash, status_attrs
 from xlowflow.core.notices import Notice
 from xlowflow.kernels.arrays import Array, Fields, batches
@@ -54,10 +55,11 @@ def map_cells(
 ) -> xr.Dataset:
     """Call ``kernel(**inputs)`` on batches of cells, as arrays over (cell, its `core` dimensions).
 
-    All other dimensions broadcast. `new` gives the labels, or sizes, of dimensions that only
-    outputs have. The kernel may return more than `outputs` names, and NumPy's warnings are off
-    inside it.
+    All other dimensions broadcast, and inputs whose labels differ are refused. `new` gives the
+    labels, or sizes, of dimensions that only outputs have. The kernel may return more than
+    `outputs` names, and NumPy's warnings are off inside it.
     """
+    _require_same_labels(inputs, core)
     new = new or {}
     sizes = {dim: size for array in inputs.values() for dim, size in array.sizes.items()}
     loop = tuple(dim for dim in sizes if dim not in core)
@@ -88,6 +90,25 @@ def map_cells(
         *(labels for labels in new.values() if not isinstance(labels, int)),
     ]
     return assemble(variables, labelled)
+
+
+def _require_same_labels(inputs: Mapping[str, xr.DataArray], core: Collection[Hashable]) -> None:
+    """Blocks meet by position, so this is where arrays are held to meeting by label."""
+    distinct: list[xr.DataArray] = []
+    for name, array in inputs.items():
+        if any(_shares_labels(array, earlier) for earlier in distinct):
+            continue
+        for earlier in distinct:
+            # A label that was selected from a core dimension says nothing of the cells.
+            selected = [dim for dim in core if dim not in array.dims or dim not in earlier.dims]
+            checks.same_cells(f"The {name}", array, earlier, skip=selected)
+        distinct.append(array)
+
+
+def _shares_labels(a: xr.DataArray, b: xr.DataArray) -> bool:
+    """True of the variables of one Dataset, which need no comparing."""
+    own, other = a.coords.variables, b.coords.variables
+    return a.sizes == b.sizes and all(own[name] is other.get(name) for name in own)
 
 
 def assemble(variables: Mapping[str, xr.Variable], sources: Sequence[xr.DataArray]) -> xr.Dataset:

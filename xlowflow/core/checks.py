@@ -132,7 +132,7 @@ def return_periods(values: Numbers) -> xr.DataArray:
 def same_cells(
     what: str, other: xr.DataArray, own: xr.DataArray, skip: Collection[Any] = ()
 ) -> None:
-    """Refuse an array whose labels differ, which xarray would silently cut to those in common."""
+    """Refuse an array whose labels differ, which would otherwise meet the data by position."""
     for dim in other.dims:
         if dim in own.dims and dim not in skip and (name := _differing(dim, other, own)):
             raise ValueError(
@@ -140,18 +140,37 @@ def same_cells(
                 "reindex it to the same labels in the same order, or relabel it with "
                 "assign_coords."
             )
+    for name in (other.coords.keys() & own.coords.keys()) - {*skip}:
+        _same_selection(what, name, other.coords.variables[name], own.coords.variables[name])
+
+
+def _same_selection(what: str, name: Hashable, other: xr.Variable, own: xr.Variable) -> None:
+    """Compare the label that was selected on one side with the labels on the other."""
+    dims = {other.dims, own.dims}
+    # A flow has no family, and one site may be asked about another's flow; but never durations.
+    compared = (dims == {(), (name,)} and name != "distribution") or (
+        dims == {()} and name == "duration"
+    )
+    if compared and set(np.ravel(other.values).tolist()) != set(np.ravel(own.values).tolist()):
+        given, held = (np.array2string(v.values, threshold=6) for v in (other, own))
+        raise ValueError(
+            f"{what} is for {name} {given}, but the data are for {held}. Select the same {name} "
+            f"from both. To use one for all, remove its label with .drop_vars({name!r})."
+        )
 
 
 def _differing(dim: Hashable, a: xr.DataArray, b: xr.DataArray) -> Hashable | None:
     if a.sizes[dim] != b.sizes[dim]:
         return dim
-    if dim in a.indexes and dim in b.indexes:
-        return None if a.indexes[dim].equals(b.indexes[dim]) else dim
     # Station files often keep their ids beside the dimension. A year's start is no label.
-    for name in a.coords.keys() & b.coords.keys() - {"year_start"}:
-        x, y = a[name].variable, b[name].variable
-        at_hand = x.chunks is None and y.chunks is None
-        if dim in x.dims and x.sizes == y.sizes and at_hand and not same_labels(x, y):
+    names = a.coords.keys() & b.coords.keys() - {"year_start"}
+    for name in [dim] if dim in names else names:
+        x, y = a.coords.variables[name], b.coords.variables[name]
+        if x is y or dim not in x.dims or x.sizes != y.sizes:
+            continue
+        if name == dim and name in a.indexes and name in b.indexes:
+            return None if a.indexes[dim].equals(b.indexes[dim]) else dim
+        if x.chunks is None and y.chunks is None and not same_labels(x, y):
             return name
     return None
 

@@ -112,7 +112,6 @@ def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) 
         raise ValueError(
             f"The site and the donor both need labels on {dim!r}, to find their common years."
         )
-    checks.same_cells("The donor", donor.reset_coords(drop=True), sample, skip=[dim])
     own, other = _conventions(sample), _conventions(donor)
     for name in sorted(own.keys() & other.keys()):
         if own[name] != other[name]:
@@ -120,6 +119,9 @@ def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) 
                 f"The site's and the donor's minima differ in {name}: {own[name]} and "
                 f"{other[name]}. Take both with the same."
             )
+    # One donor may serve every site, so its own name is not compared.
+    own_labels = [name for name in donor.coords if name not in (*donor.dims, "duration")]
+    checks.same_cells("The donor", donor.drop_vars(own_labels), sample, skip=[dim])
 
 
 def _conventions(sample: xr.DataArray) -> dict[str, object]:

@@ -64,7 +64,7 @@ def _from_array(values: xr.DataArray, record: Record) -> Threshold:
             "or 'dayofyear', as exceeded() gives it."
         )
     units.require_same("The threshold", values.attrs, {"units": record.units or ""})
-    checks.same_cells("The threshold", values, record.flow)
+    checks.same_cells("The threshold", values, record.flow, skip=[record.dim])
     foreign = [d for d in values.dims if d not in (*record.flow.dims, *CYCLES, *checks.ASKED_DIMS)]
     if foreign and (lacking := [d for d in record.flow.dims[1:] if d not in values.dims]):
         raise ValueError(

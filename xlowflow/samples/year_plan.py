@@ -93,7 +93,7 @@ def _given(record: Record, months: xr.DataArray) -> xr.DataArray:
         raise ValueError(
             f"year_start has the dimensions {foreign}, which the cells lack. Give one month a cell."
         )
-    checks.same_cells("year_start", months, record.flow)
+    checks.same_cells("year_start", months, record.flow, skip=[record.dim])
     if months.chunks is None:
         for month in np.unique(months.values[months.notnull().values]):
             checks.whole("year_start", month, 1, 12)
