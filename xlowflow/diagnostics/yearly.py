@@ -10,7 +10,7 @@ from xlowflow.flow import units
 from xlowflow.flow.record import spread
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.statistics.values import as_sample
+from xlowflow.kernels.statistics.values import as_values
 from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import year_numbers
 
@@ -34,7 +34,7 @@ def every_year(values: Array, columns: Array) -> Array:
 
 def usable(sample: Array, min_years: int) -> tuple[Array, Fields]:
     """The sample, blank where a cell is too short; and each cell's `n` and `status`."""
-    x = as_sample(sample)
+    x = as_values(sample)
     n = arrays.count(x)
     constant = (n >= min_years) & (arrays.highest(x) == arrays.lowest(x))
     return np.where(n[:, None] >= min_years, x, np.nan), {

@@ -14,7 +14,7 @@ from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.distributions.families import BY_NAME
 from xlowflow.kernels.fitting.cut_lmoments import NODES, WEIGHTS
 from xlowflow.kernels.fitting.matching import shape_from_t3
-from xlowflow.kernels.statistics.values import as_sample
+from xlowflow.kernels.statistics.values import as_values
 from xlowflow.plot import style
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
 from xlowflow.samples.descriptive import lmoments
@@ -112,7 +112,7 @@ def series(sample: Sample, *, lags: int = 10, dim: Hashable | None = None, ax: A
     sample = style.one_site(sample, "plot.series()", [dim])
     axes = style.several_axes(ax, 1, 2, (10, 3.8), width_ratios=(3, 2))
     history, lagged = map(style.new_axes, axes)
-    values = as_sample(sample.values)
+    values = as_values(sample.values)
     history.plot(year_numbers(sample, dim), values, "o-", color=style.BLUE, ms=4, linewidth=1)
     history.set(xlabel="Year", ylabel=style.label(sample, width=32), title=style.heading(sample))
     lagged.set(xlabel="Lag (years)", ylabel="Correlation", ylim=(-1, 1))

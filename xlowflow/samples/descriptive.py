@@ -13,7 +13,7 @@ from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.statistics import moments
-from xlowflow.kernels.statistics.values import as_sample
+from xlowflow.kernels.statistics.values import as_values
 from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import Sample, read_sample
 
@@ -61,7 +61,7 @@ def lmoments(
 
 
 def _lmoments(sample: Array, formula: str | None) -> Fields:
-    ordered = np.sort(as_sample(sample), axis=1)
+    ordered = np.sort(as_values(sample), axis=1)
     l1, l2, t3, t4 = moments.lmoments(ordered, formula, order=4)
     n = arrays.count(ordered)
     status = record_status(n, 4) | flag(l2 == 0, Status.CONSTANT)
@@ -110,7 +110,7 @@ def plotting_positions(
 
 
 def _positions(sample: Array, formula: str, limit: float | None) -> Fields:
-    x = as_sample(sample)
+    x = as_values(sample)
     if limit is None:
         return {"plotting_position": moments.positions(x, formula)}
     low, high = np.where(x <= limit, x, np.nan), np.where(x > limit, x, np.nan)
