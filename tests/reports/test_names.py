@@ -37,3 +37,10 @@ def test_the_method_in_a_sentence(options, years):
     model = series(river(4400, 1)).lowflow.minima(**options).lowflow.fit("glo")
     sentence = names.method_sentence(model.attrs, years=(2001, 2012))
     assert sentence == f"Generalised logistic by L-moments, {years}, 2001 to 2012"
+
+
+def test_statistics_and_years_by_their_usual_names():
+    assert names.statistic_name(7, 10.0) == "7Q10"
+    assert names.statistic_name("3M", 2.33) == "3-month Q2.33"
+    years = [1981, 1960, 1961, 1962, 1970, 1980]
+    assert names.year_ranges(years) == "1960 to 1962, 1970, 1980, 1981"

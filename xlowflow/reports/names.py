@@ -43,11 +43,7 @@ def listed(words: Iterable[str]) -> str:
 
 
 def significant(value: float, figures: int = 3, *, blank: str = "") -> str:
-    """A number to so many significant figures, or `blank` for NaN.
-
-    >>> [significant(value) for value in (8.0879, 0.5, 12345, 0)]
-    ['8.09', '0.500', '12300', '0']
-    """
+    """A number to so many significant figures, or `blank` for NaN: "8.09", "0.500", "12300"."""
     if math.isnan(value):
         return blank
     if math.isinf(value):
@@ -65,11 +61,7 @@ def duration_name(duration: int | str) -> str:
 
 
 def statistic_name(duration: int | str, return_period: float) -> str:
-    """The usual name of a low flow of a duration and return period.
-
-    >>> statistic_name(7, 10.0), statistic_name("3M", 2.33)
-    ('7Q10', '3-month Q2.33')
-    """
+    """The usual name of a low flow of a duration and return period: "7Q10", "3-month Q2"."""
     length = duration_name(duration)
     prefix = length.removesuffix("-day") if length.endswith("-day") else f"{length} "
     return f"{prefix}Q{return_period:g}"
@@ -81,11 +73,7 @@ def family_name(code: str) -> str:
 
 
 def year_ranges(years: Iterable[int]) -> str:
-    """Years with their runs joined.
-
-    >>> year_ranges([1960, 1961, 1962, 1970, 1980, 1981])
-    '1960 to 1962, 1970, 1980, 1981'
-    """
+    """Years with their runs joined, as "1960 to 1962, 1970"."""
     runs: list[list[int]] = []
     for year in sorted({int(year) for year in years}):
         if runs and year == runs[-1][-1] + 1:
@@ -125,10 +113,8 @@ def method_sentence(
     """How a model was fitted, from its attributes, without a closing full stop.
 
     `family` is the code of one site's distribution, where the attributes list several. `years`
-    are the first and last that were used.
-
-    >>> method_sentence({"distributions": "lp3", "method": "moments", "year_start": 4})
-    'Log-Pearson III by moments, April to March years'
+    are the first and last that were used: "Log-Pearson III by moments, April to March years,
+    1960 to 2016".
     """
     codes = [family] if family else str(settings.get("distributions", "")).split()
     fitted = listed(map(family_name, codes)) or "fitted"
