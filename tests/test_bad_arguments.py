@@ -89,7 +89,7 @@ CASES = [
     (lambda: MINIMA.lowflow.fit(vary_scale=True), "covariate="),
     (lambda: MINIMA.lowflow.return_level(10), "needs a result of fit"),
     (lambda: MODEL.lowflow.return_level(0.1), "1 / p"),
-    (lambda: MODEL.assign_attrs(lowflow_format=2).lowflow.return_level(10), "format 2.*Upgrade"),
+    (lambda: MODEL.assign_attrs(lowflow_format=3).lowflow.return_level(10), "format 3.*Upgrade"),
     (
         lambda: MODEL.lowflow.return_period(xr.DataArray(1, attrs={"units": "cfs"})),
         "units of 'cfs'",

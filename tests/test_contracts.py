@@ -205,7 +205,7 @@ def test_results_save_and_reopen(name, tmp_path):
             )
     for variable in result.data_vars.values():
         assert variable.attrs["long_name"]
-        assert variable.attrs["lowflow_format"] == 1
+        assert variable.attrs["lowflow_format"] == 2
         assert "xlowflow" in variable.attrs["history"]
         assert not variable.encoding
         assert not hasattr(xr.Dataset, variable.name)

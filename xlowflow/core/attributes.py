@@ -39,16 +39,18 @@ def code_attrs(long_name: str, names: Iterable[str]) -> Attrs:
     return described(long_name, flag_values=values, flag_meanings=" ".join(names))
 
 
+def inheritable(source: Mapping[Any, Any]) -> Attrs:
+    """Those of the attributes that hold for a result made from `source`."""
+    if "lowflow_format" in source:
+        return {key: value for key, value in source.items() if key not in _OWN}
+    # A stranger's attributes could pass for settings.
+    return {key: source[key] for key in INHERITED if isinstance(source.get(key), str)}
+
+
 def settings(source: Mapping[Any, Any], step: str, **own: Any) -> Attrs:
     """The conventions recorded on `source`, those of this step, and a line of history."""
     require_known_format(source)
-    ours = "lowflow_format" in source  # a stranger's attributes could pass for settings
-    attrs = {
-        key: value
-        for key, value in source.items()
-        if key not in own
-        and (key not in _OWN if ours else key in INHERITED and isinstance(value, str))
-    }
+    attrs = {key: value for key, value in inheritable(source).items() if key not in own}
     own = {
         key: int(value) if isinstance(value, bool) else value
         for key, value in own.items()

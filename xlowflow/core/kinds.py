@@ -1,61 +1,78 @@
-"""Telling the kinds of result apart, and checking one before it is used."""
+"""The kinds of result that other calls read back, and writing a result's kind into it."""
 
-from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypeVar
 
 import xarray as xr
 
-from xlowflow.core.attributes import require_known_format
-from xlowflow.kernels.distributions.answers import ANSWER_FLAGS
-from xlowflow.kernels.status import STATUS_DTYPE, Status
+from xlowflow.core import marks
+from xlowflow.core.attributes import Attrs, finish
 
-#: The call that makes each kind.
-MAKERS = {
-    "annual": "fit()",
-    "nonstationary": "fit(covariate=...)",
-    "donor": "fit_with_donor()",
-    "troughs": "fit_troughs()",
-    "event_maxima": "fit_events()",
-    "bivariate": "fit_bivariate()",
-    "events": "events()",
-    "stability": "threshold_stability()",
-    "change": "change()",
-}
-MODELS = ("annual", "nonstationary", "donor", "troughs", "event_maxima", "bivariate")
-COMPOUND = ("troughs", "event_maxima")
+TAILS = ("lower", "upper")
+ZEROS = ("mixture", "censored", "truncated")
+UNKNOWN_UNITS = "unknown"
 
 
-def kind_of(data: Any) -> str | None:
-    return data.attrs.get("lowflow_kind") if isinstance(data, xr.Dataset) else None
+@dataclass(frozen=True, kw_only=True)
+class Kind:
+    #: The attribute ``lowflow_kind``, which is part of the saved format.
+    name: str
+    #: The call that makes it, for messages.
+    maker: str
+    #: The variables without which nothing can be asked of it.
+    variables: tuple[str, ...] = ()
+    #: The attributes, besides ``zeros``, that say how a sample like its own is fitted again.
+    settings: tuple[str, ...] = ()
+
+    def answers_like(self, other: "Kind") -> bool:
+        """Whether cells of the two kinds may be joined, and still give the right levels."""
+        return self is other
 
 
-def read_result(data: Any, call: str, kinds: Collection[str] = MODELS) -> xr.Dataset:
-    """The result, checked to be of a kind that `call` takes."""
-    require_known_format(data.attrs)
-    kind = kind_of(data)
-    if kind not in kinds:
-        given = f"one of {MAKERS[kind]}" if kind in MAKERS else f"this {type(data).__name__}"
-        held = set(data.data_vars if isinstance(data, xr.Dataset) else [data.name])
-        advice = ""
-        if kind is None and held & {"location", "event_year"}:
-            advice = " If it is one, its attributes were lost: use keep_attrs=True."
-        elif kind is None and "return_level" in held:
-            advice = " Levels do not hold their model: take minima(), and fit() those."
-        raise ValueError(
-            f"{call} needs a result of {' or '.join(MAKERS[k] for k in kinds)}, not "
-            f"{given}.{advice}"
-        )
-    if "return_level" in data:  # the command saves levels beside their model, under one status
-        data = data.drop_vars("return_level").isel(return_period=0, missing_dims="ignore")
-        data = data.drop_vars("return_period")
-        data["status"] = whole_status(data["status"]).variable & ~STATUS_DTYPE(ANSWER_FLAGS)
-    return data.assign(status=whole_status(data["status"]).variable) if "status" in data else data
+K = TypeVar("K", bound=Kind)
+#: Filled as the package is imported, by the module that makes each kind.
+KINDS: dict[str, Kind] = {}
 
 
-def whole_status(status: xr.DataArray) -> xr.DataArray:
-    """As integers again, after where() or reindex() has blanked some cells."""
-    return (
-        status
-        if status.dtype == STATUS_DTYPE
-        else status.fillna(int(Status.NO_DATA)).astype(STATUS_DTYPE)
-    )
+def register(kind: K) -> K:
+    KINDS[kind.name] = kind
+    return kind
+
+
+def kind_of(data: Any) -> Kind | None:
+    """By the variables if they tell, else by the attributes."""
+    if not isinstance(data, xr.Dataset):
+        return None
+    mark = data.variables.get(marks.mark_name("kind"))
+    stated = (data.attrs | (mark.attrs if mark is not None else {})).get("lowflow_kind")
+    return KINDS.get(marks.marked_as(data, "kind", KINDS) or stated)
+
+
+def settings_text(kind: Kind, attrs: Attrs) -> str:
+    """The same text before and after the attributes have been saved."""
+
+    def written(value: Any) -> str:
+        return f"{float(value):.6g}" if isinstance(value, Real) else str(value)
+
+    return " ".join(f"{name}={written(attrs[name])}" for name in kind.settings if name in attrs)
+
+
+def finish_marked(result: xr.Dataset, kind: Kind, attrs: Attrs, units: str | None) -> xr.Dataset:
+    """`finish`, with what decides the result's meaning marked in each cell.
+
+    `units` are those of its values, in one spelling for all that mean the same.
+    """
+    attrs = attrs | {"lowflow_kind": kind.name}
+    texts = {"kind": kind.name, "units": units or UNKNOWN_UNITS}
+    texts |= {name: attrs[name] for name in ("tail", "zeros") if name in attrs}
+    if kind.settings:
+        texts["settings"] = settings_text(kind, attrs)
+    options = {"kind": sorted(KINDS), "tail": TAILS, "zeros": ZEROS}
+    cells, marked = result.variables["status"], {}
+    for subject, text in texts.items():
+        own = marks.code_description(subject, options.get(subject, ()))
+        if subject in ("kind", "units"):  # the other texts are among every variable's attributes
+            own[marks.PREFIX + subject] = text
+        marked[marks.mark_name(subject)] = marks.constant_like(cells, marks.code_of(text), own)
+    return finish(result.assign(marked), attrs)

@@ -10,6 +10,7 @@ from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import Kind, register
 from xlowflow.diagnostics.intervals import (
     RESAMPLING,
     interval_rule,
@@ -24,10 +25,11 @@ from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.annual import with_exact_zeros
 from xlowflow.kernels.inference import change as kernels
 from xlowflow.models import answers, stored
-from xlowflow.models.annual import Distributions, fit
-from xlowflow.samples.annual import Sample, read_sample, year_numbers
+from xlowflow.models.annual import ANNUAL, Distributions, fit
+from xlowflow.samples.annual import Sample, in_order, read_sample, tail_of, year_numbers
 
 Period = tuple[int, int]
+CHANGE = register(Kind(name="change", maker="change()"))
 
 
 def change(
@@ -83,6 +85,7 @@ def change(
         raise ValueError(
             "change() fits each period as stationary. For a covariate use fit(covariate=...)."
         )
+    sample = in_order(sample, dim)
     years = year_numbers(sample, dim).values
     several = isinstance(future, Sequence) and len(future) > 0 and isinstance(future[0], Sequence)
     spans = [_span(years, period) for period in (reference, *(future if several else [future]))]
@@ -96,7 +99,8 @@ def change(
         dims="year",
         attrs=sample.attrs,
     )
-    template = fit(blank, distribution, **options)
+    tail = tail_of(sample, options.pop("tail", None))
+    template = fit(blank, distribution, tail=tail, **options)
     fit_options = stored.options_of(template)
     rule = (
         None
@@ -121,10 +125,10 @@ def change(
         outputs,
         core=[dim, "return_period"],
         batch=batch,
-        notice=answers.clip_notice(template),
+        notice=answers.clip_notice(ANNUAL),
     )
     own = {
-        "lowflow_kind": "change",
+        "lowflow_kind": CHANGE.name,
         "reference": spans[0][0],
         **(interval_settings(rule) if rule else {}),
     }

@@ -9,7 +9,6 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
-from xlowflow.core.kinds import kind_of
 from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
@@ -58,7 +57,7 @@ def ensemble(
     """
     inputs = {}
     if isinstance(data, xr.Dataset):
-        inputs = {"status": data["status"]} if kind_of(data) == "change" else {}
+        inputs = {"status": data["status"]} if "status" in data else {}
         variable = variable or next(
             (name for name in ("relative_change", "slope", "return_level") if name in data), None
         )

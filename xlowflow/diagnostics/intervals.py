@@ -1,29 +1,28 @@
 """Confidence intervals."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.checks import Numbers
-from xlowflow.core.kinds import COMPOUND, kind_of, read_result
-from xlowflow.kernels.distributions.answers import per_family
+from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.fitting.options import FitOptions
-from xlowflow.kernels.inference import intervals, pivotal, resampling
+from xlowflow.kernels.inference import pivotal, resampling
 from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.statistics.draws import Draws
-from xlowflow.models import answers, compound, stored
+from xlowflow.kernels.status import Status, flag, has
+from xlowflow.models import answers, stored
+from xlowflow.models.kinds import at_years_of, read_model
 
 RESAMPLING = ("pivotal", "parametric", "bootstrap")
-METHODS = {
-    "annual": (*RESAMPLING, "jackknife", "delta", "profile", "gauging"),
-    "nonstationary": ("delta",),
-    "troughs": ("bootstrap",),
-    "event_maxima": ("bootstrap",),
-}
 MOST_VALUES = 50_000_000
+LIMITS = {"estimate": "", "lower": "lower limit of the ", "upper": "upper limit of the "}
 
 
 def interval(
@@ -86,52 +85,62 @@ def interval(
         raise ValueError(
             "Give either return_period, for its level, or value=, for its return period."
         )
-    kind = str(kind_of(read_result(model, "interval()", METHODS)))
-    model = answers.univariate(model, "interval()", None, covariate)
-    options = stored.options_of(model)
+    fitted = read_model(model, "interval()", covariate=covariate, having="interval")
+    fitted = at_years_of(fitted, value)
     method = "gauging" if checks.lowered(method) == "auto" and error is not None else method
     rule = interval_rule(
-        method, METHODS[kind], options, level, n_resamples, seed, value is not None, error
+        method,
+        fitted.kind.interval_methods,
+        stored.options_of(fitted.model),
+        level,
+        n_resamples,
+        seed,
+        value is not None,
+        error,
     )
-    asked = (
-        checks.return_periods(return_period) if value is None else answers.read_values(model, value)
-    )
-    inputs, core, width = _inputs(model, rule)
-    if rule.draws.size * width > MOST_VALUES:
+    if value is None:
+        asked, attrs = checks.return_periods(return_period), answers.level_attrs(fitted)
+    else:
+        asked, attrs = answers.read_values(fitted, value), described("return period", "year")
+    assert fitted.kind.interval
+    job = fitted.kind.interval(fitted, rule)
+    if rule.draws.size * job.width > MOST_VALUES:
         raise ValueError(
-            f"n_resamples={n_resamples} of {width} years is over the limit of {MOST_VALUES} "
+            f"n_resamples={n_resamples} of {job.width} years is over the limit of {MOST_VALUES} "
             "values. Give fewer."
         )
+    # Values over the years, say, are not the sample's years while the kernel runs.
+    aliases = {dim: f"asked_{dim}" for dim in asked.dims if dim in job.core}
+    asked = asked.rename(aliases)
     # The asked values share each cell's resamples, so they are a core dimension.
-    along = next((dim for dim in asked.dims if dim not in model["location"].dims), "asked")
+    along = next((dim for dim in asked.dims if dim not in fitted.curve["scale"].dims), "asked")
     if along == "asked":
         asked = asked.expand_dims(along)
-    attrs = answers.level_attrs(model) if value is None else described("return period", "year")
     outputs = {
         name: Out(attrs | {"long_name": prefix + attrs["long_name"]}, (along,))
-        for name, prefix in (
-            ("estimate", ""),
-            ("lower", "lower limit of the "),
-            ("upper", "upper limit of the "),
-        )
+        for name, prefix in LIMITS.items()
     }
-    events = compound.rule_of(model.attrs, model["year"]) if kind in COMPOUND else None
     result = map_cells(
-        per_family(
-            intervals.interval,
-            rule=rule,
-            options=options,
-            events=events,
-            curve=stored.curve_type(model),
-        ),
-        {**inputs, "asked": asked},
+        partial(_limits, job.kernel),
+        {**job.inputs, "asked": asked},
         outputs | {"status": status_out(along)},
-        core=[along, *core],
-        batch=resampled_cells_per_batch(rule, width, asked.sizes[along]),
-        notice=answers.clip_notice(model) if value is None else None,
+        core=[along, *job.core],
+        batch=resampled_cells_per_batch(rule, job.width, asked.sizes[along]),
+        notice=answers.clip_notice(fitted.kind) if value is None else None,
     )
     result = result.squeeze("asked") if along == "asked" else result
-    return finish(result, settings(model.attrs, "interval", **interval_settings(rule)))
+    result = result.rename({alias: dim for dim, alias in aliases.items()})
+    return finish(result, settings(fitted.attrs, "interval", **interval_settings(rule)))
+
+
+def _limits(kernel: Callable[..., Fields], **inputs: Array) -> Fields:
+    """A sample that is not the fitted one would give another model's limits."""
+    found = kernel(**inputs)
+    changed = has(found["status"], Status.SAMPLE_CHANGED)
+    for side in ("lower", "upper"):
+        found[side] = np.where(changed, np.nan, found[side])
+    unlimited = flag(changed & ~np.isnan(found["estimate"]), Status.NO_INTERVAL)
+    return found | {"status": found["status"] | unlimited}
 
 
 def interval_rule(
@@ -189,18 +198,3 @@ def resampled_cells_per_batch(rule: IntervalRule, width: int, asked: int) -> int
     )
     each = 8 if rule.method == "pivotal" else width
     return resampling.BATCH_VALUES // (refits * max(each, asked))
-
-
-def _inputs(
-    model: xr.Dataset, rule: IntervalRule
-) -> tuple[dict[str, xr.DataArray], list[Any], int]:
-    """The variables that the method reads, their core dimensions, and the number of years."""
-    inputs, core = stored.curve_inputs(model), []
-    if rule.method in ("delta", "profile"):
-        inputs["covariance"], core = model["covariance"], list(stored.MATRIX)
-    if rule.method == "delta":
-        return inputs, core, 40
-    if kind_of(model) in COMPOUND:
-        return inputs | stored.event_inputs(model), ["event", "year"], model.sizes["year"]
-    dim = stored.sample_dim(model)
-    return inputs | {"sample": model["sample"]}, [*core, dim], model.sizes[dim]

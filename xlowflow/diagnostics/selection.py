@@ -6,10 +6,9 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells
-from xlowflow.core import checks
+from xlowflow.core import checks, marks
 from xlowflow.core.attributes import described, finish, settings
-from xlowflow.core.kinds import read_result
-from xlowflow.diagnostics.goodness import OF_LIKELIHOOD, annual_inputs
+from xlowflow.core.results import read_result
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.answers import per_family
@@ -17,6 +16,10 @@ from xlowflow.kernels.distributions.families import NAMES
 from xlowflow.kernels.inference import goodness
 from xlowflow.kernels.status import Status
 from xlowflow.models import stored
+from xlowflow.models.annual import ANNUAL
+from xlowflow.models.annual_jobs import scored_inputs
+from xlowflow.models.fit_statistics import OF_LIKELIHOOD
+from xlowflow.models.kinds import read_model
 
 CRITERIA = (
     "rmse",
@@ -30,6 +33,8 @@ CRITERIA = (
     "aic",
     "bic",
 )
+#: Halfway between the codes of two families may lie that of a third, but not between their marks.
+FAMILY_MARK = marks.mark_name("family")
 
 
 def select(
@@ -60,7 +65,8 @@ def select(
     >>> sample.lowflow.fit(["gev", "glo", "gpa"]).lowflow.select("rmse").distribution.item()
     'glo'
     """
-    model = read_result(model, "select()", ["annual"])
+    fitted = read_model(read_result(model, "select()", [ANNUAL]), "select()")
+    model = fitted.model
     if "distribution" not in model.dims:
         raise ValueError("select() needs a model of several families, as from fit(['pe3', 'gev']).")
     criterion = checks.choice("criterion", criterion, CRITERIA)
@@ -70,12 +76,14 @@ def select(
         )
     kernel = per_family(goodness.criteria, options=stored.options_of(model))
     wanted = {criterion: Out(), "gives_negative": Out(dtype=bool)}
-    scores = map_cells(kernel, annual_inputs(model), wanted, core=[stored.sample_dim(model)])
+    scored = scored_inputs(fitted, "select()")
+    scores = map_cells(kernel, scored, wanted, core=[stored.sample_dim(model)])
     own = [
         str(name)
         for name, v in model.data_vars.items()
-        if "distribution" in v.dims and name != "sample"
+        if "distribution" in v.dims and name not in ("sample", FAMILY_MARK)
     ]
+    shared = [name for name in model.data_vars if name not in (*own, FAMILY_MARK)]
     outputs = {
         name: Out(
             model[name].attrs, stored.MATRIX if name == "covariance" else (), model[name].dtype
@@ -83,6 +91,7 @@ def select(
         for name in own
     }
     outputs["chosen"] = Out(described("chosen distribution"), dtype=f"U{max(map(len, NAMES))}")
+    outputs[FAMILY_MARK] = Out(marks.code_description("family"), dtype=np.float32)
     inputs = {
         "score": -scores[criterion] if criterion == "ppcc" else scores[criterion],
         "negative": scores["gives_negative"],
@@ -95,12 +104,12 @@ def select(
         core=["distribution", *stored.MATRIX],
     )
     best = best.rename(chosen="distribution").assign(
-        sample=model["sample"].isel(distribution=0, missing_dims="ignore", drop=True)
+        model[shared].isel(distribution=0, missing_dims="ignore", drop=True).data_vars
     )
     recorded = settings(
         model.attrs,
         "select",
-        lowflow_kind="annual",
+        lowflow_kind=ANNUAL.name,
         criterion=criterion,
         allow_negative=bool(allow_negative),
     )
@@ -119,6 +128,8 @@ def _choose(score: Array, negative: Array, allow_negative: bool, **fields: Array
         Status.NONE_ADMISSIBLE
     )
     best["family"][np.isnan(best["location"])] = -1
+    code = np.round(np.nan_to_num(best["family"], nan=-1)).astype(int)
     return best | {
-        "chosen": np.array([*NAMES, "none"])[np.nan_to_num(best["family"], nan=-1).astype(int)]
+        "chosen": np.array([*NAMES, "none"])[code],
+        FAMILY_MARK: np.array([*map(marks.code_of, NAMES), np.nan])[code],
     }

@@ -10,6 +10,7 @@ from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish
 from xlowflow.core.checks import Numbers
+from xlowflow.core.kinds import Kind, register
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels.arrays import Array, Fields
@@ -26,6 +27,8 @@ from xlowflow.samples.years import SeasonArgument, check_season
 HIGHEST, LOWEST = 90.0, 55.0
 #: Percentage points between a threshold and the neighbours that it is compared with.
 NEIGHBOUR = 0.25
+
+STABILITY = register(Kind(name="stability", maker="threshold_stability()"))
 
 
 def threshold_stability(
@@ -147,7 +150,7 @@ def threshold_stability(
     return finish(
         result,
         record.settings(
-            "threshold_stability", lowflow_kind="stability", **own, **event_settings(rule)
+            "threshold_stability", lowflow_kind=STABILITY.name, **own, **event_settings(rule)
         ),
     )
 

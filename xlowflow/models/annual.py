@@ -8,24 +8,41 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.blocks.cells import map_cells, status_out
-from xlowflow.blocks.chunks import evenly_chunked
-from xlowflow.blocks.coordinates import bare
 from xlowflow.core import checks
-from xlowflow.core.attributes import described, finish, refuse_clash, settings
-from xlowflow.core.kinds import whole_status
+from xlowflow.core.attributes import settings
+from xlowflow.core.kinds import ZEROS, finish_marked, register
+from xlowflow.core.results import read_status
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.answers import per_family
-from xlowflow.kernels.distributions.families import FAMILIES, NAMES, Family
+from xlowflow.kernels.distributions.families import FAMILIES, Family
 from xlowflow.kernels.fitting.annual import fit_sample
 from xlowflow.kernels.fitting.nonstationary import COVARIATE_PARAMETERS, fit_with_covariate
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
 from xlowflow.kernels.status import YEAR_REJECTED, Status, has
-from xlowflow.models import nonstationary, stored
-from xlowflow.samples.annual import Sample, read_sample, require_years
+from xlowflow.models import annual_jobs, nonstationary, stored
+from xlowflow.models.kept import with_sample
+from xlowflow.models.kinds import ModelKind
+from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
 
 Distributions = str | Sequence[str]
+ANNUAL = register(
+    ModelKind(
+        name="annual",
+        maker="fit()",
+        label="annual",
+        variables=stored.CURVE_VARIABLES,
+        settings=stored.FIT_SETTINGS,
+        observed=annual_jobs.observed,
+        interval_methods=(
+            *("pivotal", "parametric", "bootstrap", "jackknife"),
+            *("delta", "profile", "gauging"),
+        ),
+        interval=annual_jobs.interval,
+        goodness=annual_jobs.goodness,
+    )
+)
 
 
 def fit(
@@ -97,9 +114,9 @@ def fit(
     sample, dim = read_sample(sample, dim, "fit()")
     options = FitOptions(
         method=checks.choice("method", method, ("lmoments", "ml", "moments")),
-        zeros=checks.choice("zeros", zeros, ("mixture", "censored", "truncated")),
+        zeros=checks.choice("zeros", zeros, ZEROS),
         min_years=require_years(sample.sizes[dim], min_years),
-        tail=checks.choice("tail", tail or sample.attrs.get("tail", "lower"), ("lower", "upper")),
+        tail=tail_of(sample, tail),
         plotting_position=checks.choice(
             "plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]
         ),
@@ -109,27 +126,26 @@ def fit(
         if resolution is None
         else checks.number("resolution", resolution, 0, strict=True),
     )
-    codes = stored.family_codes(
-        distribution, NAMES if covariate is None else nonstationary.FAMILIES
-    )
+    codes = stored.family_codes(distribution)
     families = [FAMILIES[code] for code in codes.values.flat]
+    if covariate is not None:
+        nonstationary.require_supported(families, options)
     for family in families:
         _require_supported(family, options)
     inputs = {"family": codes, "sample": sample}
     outputs = stored.curve_outputs(units.units_of(sample.attrs), [f.of_logs for f in families])
     recorded = {
-        "lowflow_kind": "annual",
         **asdict(options),
         "from_zero": None,
         "sample_dim": str(dim),
     }
     parameters: tuple[str, ...] = COVARIATE_PARAMETERS[:3]
     if covariate is not None:
-        values = nonstationary.read_covariate(covariate, sample, dim, options)
+        values = nonstationary.read_covariate(covariate, sample, dim)
         recorded["covariate_origin"] = nonstationary.origin_of(covariate, values)
         inputs["covariate"] = values - recorded["covariate_origin"]
         outputs |= nonstationary.OUTPUTS
-        recorded |= {"lowflow_kind": "nonstationary", "vary_scale": bool(vary_scale)}
+        recorded["vary_scale"] = bool(vary_scale)
         parameters = COVARIATE_PARAMETERS
     elif vary_scale:
         raise ValueError("vary_scale=True needs something to vary with. Give covariate= too.")
@@ -141,24 +157,18 @@ def fit(
         core=[dim],
         new=stored.matrix_axes(parameters) if likelihood else None,
     )
-    model = with_sample(model, sample)
-    if year_status is not None and dim == "year" and year_status.dims == sample.dims:
-        model = _with_year_status(model, whole_status(year_status))
+    model = with_sample(model, sample, dim)
+    if year_status is not None and dim == "year" and {*year_status.dims} == {*sample.dims}:
+        model = _with_year_status(model, read_status(year_status))
     if covariate is not None:
-        model["covariate_values"] = xr.Variable(values.dims, values.data, described("covariate"))
+        model = nonstationary.with_covariate(model, values, recorded["covariate_origin"])
     names = " ".join(family.name for family in families)
-    return finish(model, settings(sample.attrs, "fit", distributions=names, **recorded))
-
-
-def with_sample(model: xr.Dataset, sample: xr.DataArray) -> xr.Dataset:
-    refuse_clash(sample.coords, ["sample"])
-    attrs = described(sample.attrs.get("long_name", "annual value"), units.units_of(sample.attrs))
-    labels = {
-        name: bare(c.variable) for name, c in sample.coords.items() if name not in model.coords
-    }
-    return model.assign(
-        sample=xr.Variable(sample.dims, evenly_chunked(sample.data), attrs)
-    ).assign_coords(labels)
+    return finish_marked(
+        model,
+        ANNUAL if covariate is None else nonstationary.NONSTATIONARY,
+        settings(sample.attrs, "fit", distributions=names, **recorded),
+        units.canonical(units.units_of(sample.attrs)),
+    )
 
 
 def _with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:

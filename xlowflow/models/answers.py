@@ -8,61 +8,38 @@ from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish, settings, with_or_without_status
 from xlowflow.core.checks import Numbers
-from xlowflow.core.kinds import kind_of, read_result
+from xlowflow.core.marks import is_bookkeeping
 from xlowflow.core.notices import Notice
 from xlowflow.flow import units
 from xlowflow.kernels.distributions import answers
 from xlowflow.kernels.status import Status
-from xlowflow.models import bivariate, nonstationary, stored
+from xlowflow.models.kinds import Fitted, ModelKind, at_years_of, read_model
 
 BATCH = 2**15
 
 
-def univariate(model: Any, call: str, quantity: str | None, covariate: Any) -> xr.Dataset:
-    """The model as one of a single annual extreme with fixed parameters."""
-    model = read_result(model, call)
-    kind = kind_of(model)
-    if covariate is not None and kind != "nonstationary":
-        raise ValueError("covariate= is for a model from fit(covariate=...). Leave it out.")
-    if kind == "bivariate":
-        return bivariate.margin(model, quantity)
-    if quantity is not None and quantity != model.attrs.get("quantity"):
-        raise ValueError(
-            f"quantity={quantity!r} chooses a margin of a model from fit_bivariate(). Leave it out."
-        )
-    return nonstationary.stationary_at(model, covariate) if kind == "nonstationary" else model
+def level_attrs(fitted: Fitted) -> Attrs:
+    return described(f"return level of {fitted.long_name}", fitted.units)
 
 
-def level_attrs(model: xr.Dataset, prefix: str = "") -> Attrs:
-    of = model["sample"].attrs.get("long_name", "annual value")
-    return described(
-        f"{prefix}return level of {model.attrs.get('extreme', of)}", stored.sample_units(model)
-    )
-
-
-def clip_notice(model: xr.Dataset) -> Notice:
-    remedies = (
-        "magnitude='power'"
-        if kind_of(model) == "troughs"
-        else "distribution='lp3', or lower_bound=0,"
-    )
+def clip_notice(kind: ModelKind) -> Notice:
     return Notice(
         Status.CLIPPED,
         "Some fitted levels fell below zero and were clipped to 0 (status CLIPPED). That is the "
-        f"fit's doing, not a dry river; {remedies} keeps them positive.",
+        f"fit's doing, not a dry river; {kind.clip_remedy} keeps them positive.",
     )
 
 
-def read_values(model: xr.Dataset, value: Numbers) -> xr.DataArray:
-    """Flows to ask about: a number, a list, or a DataArray that broadcasts against the cells."""
+def read_values(fitted: Fitted, value: Numbers) -> xr.DataArray:
+    """Flows to ask about: a number, a list, or a DataArray that meets the cells by label."""
     if not isinstance(value, xr.DataArray):
-        attrs = described("value", stored.sample_units(model))
+        attrs = described("value", fitted.units)
         return checks.labels("value", value, lambda v: checks.number("value", v), attrs)
-    units.require_same("The value", value.attrs, model["sample"].attrs)
-    checks.same_cells("The value", value, model["status"])
-    return value.drop_vars(
-        [n for n in value.coords if n in model.coords and n not in value.dims]
-    ).astype(float)
+    units.require_same("The value", value.attrs, {"units": fitted.units or ""})
+    checks.same_cells("The value", value, fitted.curve["scale"])
+    repeated = [name for name in value.coords if name in fitted.model.coords]
+    unwanted = [*repeated, *filter(is_bookkeeping, value.coords)]
+    return value.drop_vars([name for name in unwanted if name not in value.dims]).astype(float)
 
 
 def return_level(
@@ -102,20 +79,18 @@ def return_level(
     >>> model.lowflow.return_level([2, 50]).values.round(1)
     array([22.2, 13.6])
     """
-    model = univariate(model, "return_level()", quantity, covariate)
-    result = map_cells(
-        answers.per_family(
-            answers.levels,
-            upper=stored.is_upper(model),
-            clip=bool(clip),
-            curve=stored.curve_type(model),
-        ),
-        {"period": checks.return_periods(return_period), **stored.curve_inputs(model)},
-        {"return_level": Out(level_attrs(model)), "status": status_out()},
-        batch=BATCH,
-        notice=clip_notice(model),
+    fitted = read_model(model, "return_level()", quantity=quantity, covariate=covariate)
+    kernel = answers.per_family(
+        answers.levels, upper=fitted.upper, clip=bool(clip), curve=fitted.kind.curve
     )
-    result = finish(result, settings(model.attrs, "return_level", clip=bool(clip)))
+    result = map_cells(
+        kernel,
+        {"period": checks.return_periods(return_period), **fitted.inputs()},
+        {"return_level": Out(level_attrs(fitted)), "status": status_out()},
+        batch=BATCH,
+        notice=clip_notice(fitted.kind),
+    )
+    result = finish(result, settings(fitted.attrs, "return_level", clip=bool(clip)))
     return with_or_without_status(result, "return_level", with_status)
 
 
@@ -151,15 +126,13 @@ def return_period(
     >>> round(float(model.lowflow.return_period(model.lowflow.return_level(20))), 6)
     20.0
     """
-    model = univariate(model, "return_period()", quantity, covariate)
+    fitted = read_model(model, "return_period()", quantity=quantity, covariate=covariate)
+    fitted = at_years_of(fitted, value)
     result = map_cells(
-        answers.per_family(
-            answers.periods, upper=stored.is_upper(model), curve=stored.curve_type(model)
-        ),
-        {"value": read_values(model, value), **stored.curve_inputs(model)},
+        answers.per_family(answers.periods, upper=fitted.upper, curve=fitted.kind.curve),
+        {"value": read_values(fitted, value), **fitted.inputs()},
         {"recurrence": Out(described("return period", "year")), "status": status_out()},
         batch=BATCH,
     )
-    return with_or_without_status(
-        finish(result, settings(model.attrs, "return_period")), "recurrence", with_status
-    )
+    result = finish(result, settings(fitted.attrs, "return_period"))
+    return with_or_without_status(result, "recurrence", with_status)

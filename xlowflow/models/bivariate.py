@@ -1,5 +1,6 @@
 """The joint distribution of drought deficit and duration."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,17 +11,21 @@ from xlowflow.blocks.cells import Out, map_cells, record_outputs, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish, settings
 from xlowflow.core.checks import Numbers
-from xlowflow.core.kinds import read_result
+from xlowflow.core.kinds import finish_marked, register
+from xlowflow.core.results import read_result
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
+from xlowflow.kernels.distributions.compound import Compound
 from xlowflow.kernels.distributions.families import BY_NAME
-from xlowflow.kernels.fitting import bivariate as bivariate_fitting
+from xlowflow.kernels.fitting import bivariate as kernels
 from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.kernels.status import STATUS_DTYPE, Status, flag
+from xlowflow.models import event_jobs, kept, stored
 from xlowflow.models.compound import kept_events, read_shift
+from xlowflow.models.kinds import Fitted, ModelKind
 from xlowflow.samples.annual import require_years
-from xlowflow.samples.event_tables import read_events
+from xlowflow.samples.stored_events import read_events
 
 RATE_TOLERANCE = 0.2
 PARAMETERS = (
@@ -71,7 +76,7 @@ def fit_bivariate(
     >>> round(float(model.mass_both + model.mass_deficit + model.mass_duration), 9)
     1.0
     """
-    events = read_events(events, "fit_bivariate()")
+    events = read_events(events, "fit_bivariate()", QUANTITIES, complete=False)
     min_years = require_years(events.sizes["year"], min_years)
     min_events = checks.whole("min_events", min_events, 5, checks.MOST_EVENTS)
     inputs = {name: events[name] for name in (*QUANTITIES, "event_year", "accepted", "status")}
@@ -86,7 +91,7 @@ def fit_bivariate(
             for q, shift in zip(QUANTITIES, shifts, strict=True)
         }
     kernel = partial(
-        bivariate_fitting.fit_bivariate,
+        kernels.fit_bivariate,
         years=events["year"].values,
         min_years=min_years,
         min_events=min_events,
@@ -106,10 +111,10 @@ def fit_bivariate(
         "min_years": min_years,
         "min_events": min_events,
     }
-    return finish(
-        model,
-        settings(events.attrs, "fit_bivariate", lowflow_kind="bivariate", tail="upper", **own),
-    )
+    model = kept.with_fingerprint(model, kept.event_values(model, "The fit", "deficit"))
+    recorded = settings(events.attrs, "fit_bivariate", tail="upper", **own)
+    unit = units.canonical(stored.sample_units(model, "deficit"))
+    return finish_marked(model, BIVARIATE, recorded, unit)
 
 
 def _outputs(events: xr.Dataset) -> dict[str, Out]:
@@ -144,6 +149,10 @@ def _outputs(events: xr.Dataset) -> dict[str, Out]:
     return {name: Out(own) for name, own in attrs.items()} | record_outputs()
 
 
+def _units(model: xr.Dataset, quantity: str) -> str | None:
+    return model[f"shift_{quantity}"].attrs.get("units")
+
+
 def _implied_rate(model: xr.Dataset, quantity: str) -> xr.Variable:
     share = model["mass_both"].variable + model[f"mass_{quantity}"].variable
     return model["rate"].variable * share
@@ -158,27 +167,42 @@ def _with_misfit(model: xr.Dataset, quantity: str) -> xr.Dataset:
     )
 
 
-def margin(model: xr.Dataset, quantity: str | None) -> xr.Dataset:
-    """One margin (eq. 11) as a model of the annual maximum, with Poisson counts."""
+def _margin(fitted: Fitted, quantity: str | None) -> Fitted:
+    """One margin (eq. 11) as a curve of the annual maximum, with Poisson counts."""
     quantity = checks.choice("quantity", quantity or "deficit", QUANTITIES)
-    model, rate = _with_misfit(model, quantity), _implied_rate(model, quantity)
-    own = {
-        new: model[f"{old}_{quantity}"].variable
-        for new, old in (("threshold", "shift"), ("scale", "scale"), ("shape", "kappa"))
-    }
-    fixed = {
-        "location": 0.0,
-        "p_zero": 0.0,
-        "p_cut": 0.0,
-        "dispersion": 1.0,
-        "family": BY_NAME["gpa"].code,
-    }
-    kept = model[["n", "status", "event_year", "accepted"]].assign(
-        {"sample": model[quantity].variable, "rate": rate, **own, **fixed}
+    model = _with_misfit(fitted.model, quantity)
+    curve = model[["n", "status"]].assign(
+        threshold=model.variables[f"shift_{quantity}"],
+        scale=model.variables[f"scale_{quantity}"],
+        shape=model.variables[f"kappa_{quantity}"],
+        rate=_implied_rate(model, quantity),
+        location=0.0,
+        p_zero=0.0,
+        p_cut=0.0,
+        dispersion=1.0,
+        family=BY_NAME["gpa"].code,
     )
-    return kept.assign_attrs(
-        lowflow_kind="event_maxima", quantity=quantity, extreme=f"annual maximum {quantity}"
+    extreme = f"annual maximum {quantity}"
+    model = fitted.model.assign_attrs(quantity=quantity, extreme=extreme)
+    return replace(fitted, model=model, curve=curve, values=quantity)
+
+
+BIVARIATE = register(
+    ModelKind(
+        name="bivariate",
+        maker="fit_bivariate()",
+        label="bivariate",
+        variables=(
+            *PARAMETERS,
+            *("n", "mass_both"),
+            *(f"{name}_{q}" for q in QUANTITIES for name in ("mass", "rate")),
+        ),
+        curve=Compound,
+        chosen_by="quantity",
+        choose=_margin,
+        observed=partial(event_jobs.observed, fingerprinted="deficit"),
     )
+)
 
 
 def joint_exceedance(model: xr.Dataset, deficit: Numbers, duration: Numbers) -> xr.Dataset:
@@ -207,20 +231,20 @@ def joint_exceedance(model: xr.Dataset, deficit: Numbers, duration: Numbers) -> 
     >>> bool(joint.recurrence_both > joint.recurrence_either)
     True
     """
-    model = read_result(model, "joint_exceedance()", ["bivariate"])
+    model = read_result(model, "joint_exceedance()", [BIVARIATE])
     inputs = {}
     for name, value in ("deficit", deficit), ("duration", duration):
         model = _with_misfit(model, name)
         if isinstance(value, xr.DataArray):
-            units.require_same(f"The {name}", value.attrs, model[name].attrs)
-            checks.same_cells(f"The {name}", value, model[name])
+            units.require_same(f"The {name}", value.attrs, {"units": _units(model, name) or ""})
+            checks.same_cells(f"The {name}", value, model["status"])
             inputs[name] = value.reset_coords(drop=True)
         else:
             inputs[name] = checks.labels(
                 name,
                 value,
                 partial(checks.number, name),
-                described(name, model[name].attrs.get("units")),
+                described(name, _units(model, name)),
             )
     outputs = {}
     for case in ("either", "both"):
@@ -275,12 +299,9 @@ def simulate(model: xr.Dataset, size: int = 1000, *, seed: int = 0) -> xr.Datase
     >>> float(model.lowflow.simulate(500).duration.min())
     25.0
     """
-    model = read_result(model, "simulate()", ["bivariate"])
+    model = read_result(model, "simulate()", [BIVARIATE])
     draws = Draws(checks.whole("size", size, 1, checks.MOST_DRAWS), checks.seed(seed))
-    outputs = {
-        q: Out(described(f"simulated {q}", model[q].attrs.get("units")), ("draw",))
-        for q in QUANTITIES
-    }
+    outputs = {q: Out(described(f"simulated {q}", _units(model, q)), ("draw",)) for q in QUANTITIES}
     inputs = {name: model[name] for name in PARAMETERS}
     kernel = partial(_simulate, draws=draws)
     result = map_cells(

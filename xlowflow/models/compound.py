@@ -8,25 +8,48 @@ import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
-from xlowflow.core.attributes import Attrs, code_attrs, described, finish, settings
+from xlowflow.core.attributes import Attrs, code_attrs, described, settings
+from xlowflow.core.kinds import finish_marked, register
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.bivariate import QUANTITIES
-from xlowflow.kernels.distributions.compound import OCCURRENCES
+from xlowflow.kernels.distributions.compound import OCCURRENCES, Compound
 from xlowflow.kernels.distributions.families import BY_NAME
-from xlowflow.kernels.fitting.compound import CompoundRule, fit_compound
-from xlowflow.models import stored
+from xlowflow.kernels.fitting.compound import fit_compound
+from xlowflow.models import event_jobs, kept, stored
+from xlowflow.models.kinds import ModelKind
 from xlowflow.samples.annual import require_years
-from xlowflow.samples.event_tables import read_events
 from xlowflow.samples.events import event_rule, events_of_record
 from xlowflow.samples.percentiles import CYCLES
+from xlowflow.samples.stored_events import read_events
 from xlowflow.samples.thresholds import ThresholdArgument
 from xlowflow.samples.year_plan import YearStart
 from xlowflow.samples.years import SeasonArgument
 
 TROUGH_MAGNITUDES = ("gpa", "exponential", "power")
 EVENT_MAGNITUDES = ("exponential", "gpa", "lognormal", "gamma", "weibull")
+_OF_EVENTS: dict[str, Any] = {
+    "variables": (*Compound.parameters, "family", "n", "status"),
+    "settings": ("method", "occurrence", "zero_threshold"),
+    "curve": Compound,
+    "observed": event_jobs.observed,
+    "interval_methods": ("bootstrap",),
+    "interval": event_jobs.interval,
+    "goodness": event_jobs.goodness,
+}
+TROUGHS = register(
+    ModelKind(
+        name="troughs",
+        maker="fit_troughs()",
+        label="troughs",
+        clip_remedy="magnitude='power'",
+        **_OF_EVENTS,
+    )
+)
+EVENT_MAXIMA = register(
+    ModelKind(name="event_maxima", maker="fit_events()", label="events", **_OF_EVENTS)
+)
 
 
 def fit_troughs(
@@ -107,20 +130,21 @@ def fit_troughs(
             record, threshold, rule, year_start, season, missing, max_events, int(days)
         )
         own = _settings(events, occurrence, "lmoments", min_years, min_events) | {
-            "lowflow_kind": "troughs",
             "tail": "lower",
             "extreme": "annual minimum flow"
             if durations.ndim
             else f"annual minimum {days}-day flow",
             "zero_threshold": limit,
         }
-        models.append(_model(events, "minimum", events["threshold"], name, "fit_troughs", own))
+        models.append(_model(events, "minimum", events["threshold"], name, own))
     model = (
         xr.concat(models, "duration", data_vars="all", coords="minimal", compat="override")
         if durations.ndim
         else models[0]
     )
-    return model.assign_coords(duration=durations.variable)
+    recorded = settings(events.attrs, "fit_troughs", magnitude=name, **own)
+    model = model.assign_coords(duration=durations.variable)
+    return finish_marked(model, TROUGHS, recorded, units.canonical(record.units))
 
 
 def fit_events(
@@ -165,8 +189,8 @@ def fit_events(
     >>> events.lowflow.fit_events("duration", magnitude="gpa").lowflow.return_level(20).units
     'day'
     """
-    events = read_events(events, "fit_events()")
     quantity = checks.choice("quantity", quantity, QUANTITIES)
+    events = read_events(events, "fit_events()", [quantity, "censored"])
     name = (
         "weibull2"
         if checks.lowered(magnitude) in ("weibull", "weibull2")
@@ -180,19 +204,14 @@ def fit_events(
         min_events,
     )
     own |= {
-        "lowflow_kind": "event_maxima",
         "tail": "upper",
         "quantity": quantity,
         "extreme": f"annual maximum {quantity}",
+        "zero_threshold": None,
     }
-    return _model(
-        events,
-        quantity,
-        read_shift(shift, events[quantity]),
-        name,
-        "fit_events",
-        own | {"zero_threshold": None},
-    )
+    model = _model(events, quantity, read_shift(shift, events[quantity]), name, own)
+    recorded = settings(events.attrs, "fit_events", magnitude=name, **own)
+    return finish_marked(model, EVENT_MAXIMA, recorded, units.canonical(stored.sample_units(model)))
 
 
 def read_shift(shift: Any, values: xr.DataArray) -> xr.DataArray:
@@ -218,22 +237,12 @@ def _settings(
     }
 
 
-def rule_of(attrs: Attrs, years: xr.DataArray) -> CompoundRule:
-    return CompoundRule(
-        upper=attrs["tail"] == "upper",
-        occurrence=attrs["occurrence"],
-        method=attrs["method"],
-        min_years=int(attrs["min_years"]),
-        min_events=int(attrs["min_events"]),
-        zero_threshold=attrs.get("zero_threshold"),
-        years=tuple(years.values.tolist()),
-    )
-
-
 def kept_events(events: xr.Dataset, **names: str) -> dict[str, xr.Variable]:
     """Copies of event variables for a model to hold, under new names."""
-    if not set(CYCLES) & set(events["threshold"].dims):
+    if "threshold" in events and not set(CYCLES) & set(events["threshold"].dims):
         names["event_threshold"] = "threshold"
+    if "start" in events:
+        names["event_start"] = "start"
     return {
         new: xr.Variable(
             events[old].dims,
@@ -245,7 +254,7 @@ def kept_events(events: xr.Dataset, **names: str) -> dict[str, xr.Variable]:
 
 
 def _model(
-    events: xr.Dataset, quantity: str, threshold: xr.DataArray, name: str, call: str, own: Attrs
+    events: xr.Dataset, quantity: str, threshold: xr.DataArray, name: str, own: Attrs
 ) -> xr.Dataset:
     family, unit = BY_NAME[name], events[quantity].attrs.get("units")
     inputs = {n: events[n] for n in ("status", "event_year", "censored", "accepted")}
@@ -262,9 +271,9 @@ def _model(
         "n_events": Out(described("number of modelled events", "1"), dtype=np.int32),
         "n_censored": Out(described("number of censored events among them", "1"), dtype=np.int32),
     }
-    kernel = per_family(fit_compound, rule=rule_of(own, events["year"]))
+    kernel = per_family(fit_compound, rule=event_jobs.rule_of(own, events["year"]))
     model = map_cells(kernel, inputs, outputs, core=["event", "year"], batch=512)
     model = model.assign(kept_events(events, sample=quantity)).assign_coords(
         year=events["year"].variable
     )
-    return finish(model, settings(events.attrs, call, magnitude=name, **own))
+    return kept.with_fingerprint(model, kept.event_values(model, "The fit"))

@@ -7,16 +7,30 @@ import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
-from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.attributes import described, settings
+from xlowflow.core.kinds import finish_marked, register
 from xlowflow.flow import units
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import FAMILIES
 from xlowflow.kernels.fitting import donor as kernels
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
-from xlowflow.models import stored
-from xlowflow.models.annual import Distributions, with_sample
-from xlowflow.samples.annual import Sample, read_sample, require_years
+from xlowflow.models import annual_jobs, stored
+from xlowflow.models.annual import Distributions
+from xlowflow.models.kept import with_sample
+from xlowflow.models.kinds import ModelKind
+from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
+
+DONOR = register(
+    ModelKind(
+        name="donor",
+        maker="fit_with_donor()",
+        label="donor",
+        variables=stored.CURVE_VARIABLES,
+        settings=(*stored.FIT_SETTINGS, "donor_method"),
+        observed=annual_jobs.observed,
+    )
+)
 
 
 def fit_with_donor(
@@ -69,7 +83,7 @@ def fit_with_donor(
     method = checks.choice("method", method, ("concurrent", "scaled", "positions"))
     options = FitOptions(
         min_years=require_years(donor.sizes[dim], min_years),
-        tail=sample.attrs.get("tail", "lower"),
+        tail=tail_of(sample),
         plotting_position=checks.choice(
             "plotting_position", plotting_position, [None, *PLOTTING_POSITIONS]
         ),
@@ -95,7 +109,6 @@ def fit_with_donor(
     recorded = settings(
         sample.attrs,
         "fit_with_donor",
-        lowflow_kind="donor",
         donor_method=method,
         min_common=min_common,
         min_years=options.min_years,
@@ -104,7 +117,8 @@ def fit_with_donor(
         zero_threshold=options.zero_threshold,
         sample_dim=str(dim),
     )
-    return finish(with_sample(model, sample), recorded)
+    unit = units.canonical(units.units_of(sample.attrs))
+    return finish_marked(with_sample(model, sample, dim), DONOR, recorded, unit)
 
 
 def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) -> None:

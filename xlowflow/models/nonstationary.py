@@ -1,6 +1,8 @@
 """Models whose parameters follow a covariate."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,20 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import described
+from xlowflow.core.kinds import register
+from xlowflow.core.marks import constant_like
+from xlowflow.core.migration import ORIGIN_ATTRS
+from xlowflow.core.results import require_variables
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting import nonstationary as kernels
 from xlowflow.kernels.fitting.options import FitOptions
-from xlowflow.models import stored
+from xlowflow.models import annual_jobs, stored
+from xlowflow.models.kinds import Fitted, ModelKind
 from xlowflow.samples.annual import year_numbers
 
 FAMILIES = ("gev", "gev_min", "gumbel_min", "lognormal")
+MOVING = ("location", "scale", "location_slope", "scale_slope")
 OUTPUTS = {
     "location_slope": Out(described("change of the location for each unit of the covariate")),
     "scale_slope": Out(described("change of the log scale for each unit of the covariate")),
@@ -25,10 +35,12 @@ OUTPUTS = {
 }
 
 
-def read_covariate(
-    covariate: Any, sample: xr.DataArray, dim: Hashable, options: FitOptions
-) -> xr.DataArray:
-    """The covariate's value for each year of the sample."""
+def require_supported(families: Sequence[Family], options: FitOptions) -> None:
+    if others := [family.name for family in families if family.name not in FAMILIES]:
+        raise ValueError(
+            f"The family {others[0]!r} does not take a covariate. These do: "
+            f"{', '.join(map(repr, FAMILIES))}, as in fit('gev_min', method='ml', covariate=...)."
+        )
     if (
         options.method != "ml"
         or options.zeros != "mixture"
@@ -38,6 +50,10 @@ def read_covariate(
         raise ValueError(
             "A covariate needs method='ml', with zeros='mixture' and no lower_bound or resolution."
         )
+
+
+def read_covariate(covariate: Any, sample: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """The covariate's value for each year of the sample."""
     if isinstance(covariate, str):
         name = checks.choice(
             "covariate", covariate, [str(n) for n in {dim, *sample.coords} if dim in sample[n].dims]
@@ -67,33 +83,63 @@ def origin_of(covariate: Any, values: xr.DataArray) -> float:
     return float(np.round(values.values.mean())) if by_year else 0.0
 
 
-def stationary_at(model: xr.Dataset, covariate: Any) -> xr.Dataset:
-    """The model at the given values of its covariate; by default, at those of its years."""
+def with_covariate(model: xr.Dataset, values: xr.DataArray, origin: float) -> xr.Dataset:
+    return model.assign(
+        covariate_values=xr.Variable(values.dims, values.data, described("covariate")),
+        covariate_origin=constant_like(model.variables["status"], int(origin), ORIGIN_ATTRS),
+    )
+
+
+def _stationary_at(fitted: Fitted, covariate: Any) -> Fitted:
+    """The curve at the given values of the covariate; by default, at those of the model's years."""
+    model, call = fitted.model, "A non-stationary model"
     if covariate is None:
+        require_variables(model, call, ["covariate_values"])
         values = model["covariate_values"]
     elif isinstance(covariate, xr.DataArray):
         values = covariate
-        checks.same_cells("The covariate", values, model["location"])
     else:
         values = checks.labels(
             "covariate", covariate, lambda v: checks.number("covariate", v), described("covariate")
         )
-    names = ("location", "scale", "location_slope", "scale_slope", "covariance")
-    outputs = {name: Out(model[name].attrs) for name in names[:2]}
+    require_variables(model, call, ["covariate_origin"])
+    inputs = {"covariate": values} | {name: model[name] for name in (*MOVING, "covariate_origin")}
+    outputs = {name: Out(model[name].attrs) for name in ("location", "scale")}
     # The matrix shrinks, and a dimension has one size in each call.
     wide = {dim: f"all_{dim}" for dim in stored.MATRIX}
-    inputs = {"covariate": values - model.attrs["covariate_origin"]}
-    inputs |= {name: model[name] for name in names}
-    inputs["covariance"] = inputs["covariance"].drop_vars(stored.MATRIX).rename(wide)
+    if "covariance" in model:
+        matrix = stored.covariance(model, call, kernels.COVARIATE_PARAMETERS)
+        inputs["covariance"] = matrix.drop_vars(stored.MATRIX).rename(wide)
+        outputs["covariance"] = stored.LIKELIHOOD_OUTPUTS["covariance"]
     moved = map_cells(
-        kernels.at_covariate,
+        _at_covariate,
         inputs,
-        outputs | {"covariance": stored.LIKELIHOOD_OUTPUTS["covariance"]},
+        outputs,
         core=list(wide.values()),
         new=stored.matrix_axes(kernels.COVARIATE_PARAMETERS[:3]),
     )
-    kept = {
-        name: model[name].variable for name in ("shape", "p_zero", "p_cut", "family", "n", "status")
-    }
-    sample = xr.Variable((), float("nan"), model["sample"].attrs)
-    return moved.assign(kept | {"sample": sample}).assign_attrs(model.attrs, lowflow_kind="annual")
+    fixed = {name: model.variables[name] for name in stored.CURVE_VARIABLES if name not in MOVING}
+    return replace(fitted, curve=moved.assign(fixed))
+
+
+def _at_covariate(covariate: Array, covariate_origin: Array, **fit: Array) -> Fields:
+    size = len(kernels.COVARIATE_PARAMETERS)
+    unknown = np.broadcast_to(np.nan, (len(covariate), size, size))
+    return kernels.at_covariate(covariate - covariate_origin, **{"covariance": unknown} | fit)
+
+
+NONSTATIONARY = register(
+    ModelKind(
+        name="nonstationary",
+        maker="fit(covariate=...)",
+        label="non-stationary",
+        variables=(*stored.CURVE_VARIABLES, *MOVING),
+        settings=stored.FIT_SETTINGS,
+        chosen_by="covariate",
+        choose=_stationary_at,
+        # Its n leaves out the years that have no covariate.
+        observed=partial(annual_jobs.observed, counted=False),
+        interval_methods=("delta",),
+        interval=annual_jobs.interval,
+    )
+)

@@ -1,6 +1,6 @@
 """How a model is laid out as a Dataset, and reading one back."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import fields
 from typing import Any
 
@@ -10,24 +10,20 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import code_attrs, described
-from xlowflow.core.kinds import COMPOUND, kind_of
+from xlowflow.core.kinds import UNKNOWN_UNITS
+from xlowflow.core.marks import mark_name
+from xlowflow.core.results import require_variables
 from xlowflow.flow.units import units_of
-from xlowflow.kernels.distributions.compound import COMPOUND_PARAMETERS, Compound, CurveType
-from xlowflow.kernels.distributions.curve import PARAMETERS, Curve
+from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.kernels.distributions.families import ALIASES, NAMES
 from xlowflow.kernels.fitting.options import FitOptions
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")
-
-
-def curve_type(model: xr.Dataset) -> CurveType:
-    return Compound if kind_of(model) in COMPOUND else Curve
-
-
-def curve_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:
-    names = COMPOUND_PARAMETERS if kind_of(model) in COMPOUND else PARAMETERS
-    return {name: model[name] for name in (*names, "family", "n", "status")}
+#: The variables of every curve of annual values.
+CURVE_VARIABLES = (*PARAMETERS, "family", "n", "status")
+#: The attributes that decide how an annual sample is fitted again.
+FIT_SETTINGS = ("method", "plotting_position", "zero_threshold", "lower_bound", "resolution")
 
 
 def options_of(model: xr.Dataset) -> FitOptions:
@@ -42,11 +38,30 @@ def is_upper(model: xr.Dataset) -> bool:
 
 
 def sample_dim(model: xr.Dataset) -> Hashable:
-    return model.attrs["sample_dim"]
+    return model.attrs.get("sample_dim", "year")
 
 
-def sample_units(model: xr.Dataset) -> str | None:
-    return units_of(model["sample"].attrs)
+def sample_units(model: xr.Dataset, values: str = "sample") -> str | None:
+    """Those of the fitted values, which a model remembers even once they are dropped."""
+    if values in model:
+        return units_of(model[values].attrs)
+    mark = model.variables.get(mark_name("units"))
+    remembered = None if mark is None else mark.attrs.get("lowflow_units")
+    return None if remembered == UNKNOWN_UNITS else remembered
+
+
+def covariance(model: xr.Dataset, call: str, names: Sequence[str]) -> xr.DataArray:
+    """The matrix of the named parameters in their order, however it has been sorted."""
+    require_variables(model, call, ["covariance"])
+    matrix = model["covariance"]
+    if not all(dim in matrix.indexes and {*names} <= {*matrix.indexes[dim]} for dim in MATRIX):
+        raise ValueError(
+            f"{call} needs the whole covariance matrix, with its labels. Do not select from "
+            f"{MATRIX[0]!r} or {MATRIX[1]!r}."
+        )
+    if all(matrix.indexes[dim].tolist() == list(names) for dim in MATRIX):
+        return matrix
+    return matrix.sel({dim: list(names) for dim in MATRIX})
 
 
 def family_name(value: Any, known: Collection[str] = NAMES, argument: str = "distribution") -> str:
@@ -91,7 +106,3 @@ LIKELIHOOD_OUTPUTS = {
     "log_likelihood": Out(described("maximised log-likelihood", "1")),
     "covariance": Out(described("covariance of the parameters"), MATRIX),
 }
-
-
-def event_inputs(model: xr.Dataset) -> dict[str, xr.DataArray]:
-    return {name: model[name] for name in ("sample", "event_year", "accepted")}

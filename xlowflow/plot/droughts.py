@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from xlowflow.core.kinds import COMPOUND, read_result
+from xlowflow.core.results import read_result
+from xlowflow.diagnostics.stability import STABILITY
 from xlowflow.flow import units
 from xlowflow.flow.daily import daily
 from xlowflow.flow.record import Flow, prepare
@@ -17,11 +18,13 @@ from xlowflow.kernels.daily.events import yearly_counts
 from xlowflow.kernels.distributions import compound
 from xlowflow.kernels.inference import compound as event_inference
 from xlowflow.kernels.status import Status
-from xlowflow.models.compound import rule_of
+from xlowflow.models import kept
+from xlowflow.models.compound import EVENT_MAXIMA, TROUGHS
+from xlowflow.models.event_jobs import rule_of
 from xlowflow.plot import style
-from xlowflow.samples.event_tables import read_events
 from xlowflow.samples.events import events as events_of_flow
 from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
+from xlowflow.samples.stored_events import read_events
 from xlowflow.times.calendars import CALENDARS, Calendar
 
 
@@ -117,7 +120,9 @@ def hydrograph(
     events = (
         events_of_flow(series, negative="keep")
         if events is None
-        else read_events(events, "plot.hydrograph()")
+        else read_events(
+            events, "plot.hydrograph()", ["start", "end", "threshold", "calendar"], complete=False
+        )
     )
     events = style.one_site(events, "plot.hydrograph()", ["event", "year", *CYCLES])
     units.require_same("The events' threshold", events["threshold"].attrs, series.attrs)
@@ -190,9 +195,11 @@ def counts(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     --------
     >>> ax = xlowflow.tutorial.synthetic_grid(1, 1).lowflow.fit_troughs().lowflow.plot.counts()
     """
+    call = "plot.counts()"
     model = style.one_site(
-        read_result(model, "plot.counts()", COMPOUND), "plot.counts()", ["event", "year"]
+        read_result(model, call, [TROUGHS, EVENT_MAXIMA]), call, ["event", "year"]
     )
+    kept.checked_status(model, kept.event_values(model, call), call)
     fields = {str(name): variable.values[None] for name, variable in model.data_vars.items()}
     _, index = event_inference.used_events(fields, rule_of(model.attrs, model["year"]))
     yearly = yearly_counts(index, fields["accepted"] == 1)[0]
@@ -243,7 +250,7 @@ def stability(sweep: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> ax = sweep.lowflow.plot.stability()
     """
     sweep = style.one_site(
-        read_result(sweep, "plot.stability()", ["stability"]),
+        read_result(sweep, "plot.stability()", [STABILITY]),
         "plot.stability()",
         ["exceedance", "probability"],
     )

@@ -1,8 +1,11 @@
 """The frequency curve of one site."""
 
 import warnings
-from collections.abc import Sequence
-from itertools import cycle
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import cycle, product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,19 +13,24 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from xlowflow.core import checks
-from xlowflow.core.kinds import COMPOUND, kind_of, read_result
 from xlowflow.core.notices import LowflowWarning
+from xlowflow.core.results import read_result
 from xlowflow.diagnostics.intervals import interval as confidence_interval
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.daily import events
+from xlowflow.kernels.distributions.curve import Curve
 from xlowflow.kernels.distributions.families import NAMES
 from xlowflow.kernels.statistics import moments
 from xlowflow.kernels.statistics.values import as_sample
 from xlowflow.kernels.status import Status
 from xlowflow.models import answers, stored
+from xlowflow.models.annual import ANNUAL
+from xlowflow.models.kinds import Fitted, model_kinds, read_model
+from xlowflow.models.nonstationary import NONSTATIONARY
 from xlowflow.plot import style
+from xlowflow.samples.annual import in_order
 
+CALL = "plot.frequency()"
 LOG_TICKS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000])
 WEIBULL_TICKS = np.array([1.01, 1.1, 1.5, 2, 5, 10, 25, 100, 1000])
 INNER_DIMS = (*checks.ASKED_DIMS, "year", "event", *stored.MATRIX)
@@ -34,7 +42,7 @@ def weibull_variate(period: Array) -> Array:
 
 
 def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
-    model = read_result(model, call)
+    model = read_result(model, call, model_kinds())
     return style.one_site(model, call, [*INNER_DIMS, model.attrs.get("sample_dim")])
 
 
@@ -42,15 +50,28 @@ def family_of(model: xr.Dataset) -> str:
     return [*NAMES, "no family"][int(model["family"].fillna(-1))]
 
 
-def annual_values(model: xr.Dataset) -> Array:
+@dataclass(frozen=True)
+class _Line:
+    """One curve to draw: a model of one family and duration, and the keywords that choose it."""
+
+    name: str
+    model: xr.Dataset
+    choice: dict[str, Any]
+
+    @cached_property
+    def fitted(self) -> Fitted:
+        return read_model(self.model, CALL, **self.choice)
+
+    @cached_property
+    def observed(self) -> Array:
+        return annual_values(self.fitted, CALL).values
+
+
+def annual_values(fitted: Fitted, call: str) -> xr.DataArray:
     """Each year's observed extreme; infinite in a year without a trough."""
-    if kind_of(model) not in COMPOUND:
-        return as_sample(np.atleast_1d(model["sample"].values))
-    index = events.year_index(model["event_year"].values[None], model["year"].values)
-    extreme, empty = (np.fmax, 0.0) if stored.is_upper(model) else (np.fmin, np.inf)
-    return events.yearly_extreme(
-        extreme, model["sample"].values[None], index, model["accepted"].values[None] == 1, empty
-    )[0]
+    observed = fitted.kind.observed(fitted, call)
+    values = observed.values
+    return observed.copy(data=np.where(np.isposinf(values), np.inf, as_sample(values)))
 
 
 def frequency(
@@ -98,32 +119,35 @@ def frequency(
     weibull = checks.choice("axis", axis, ("return_period", "weibull")) == "weibull"
     periods = 1 + np.geomspace(0.01, checks.number("longest", longest, 2) - 1, 120)
     models = [
-        site_model(m, "plot.frequency()")
+        site_model(m, CALL)
         for m in (model, *([compare] if isinstance(compare, xr.Dataset) else compare))
     ]
-    curves = [
-        curve for own in models for curve in _curves(own, quantity, covariate, len(models) > 1)
-    ]
+    lines = [line for own in models for line in _lines(own, quantity, covariate, len(models) > 1)]
     ax, position = style.new_axes(ax), weibull_variate if weibull else np.asarray
-    first = curves[0][1]
-    for _, curve in curves[1:]:
-        units.require_same("A compared model", curve["sample"].attrs, first["sample"].attrs)
+    first = lines[0].fitted
+    for line in lines[1:]:
+        units.require_same(
+            "A compared model", {"units": line.fitted.units or ""}, {"units": first.units or ""}
+        )
     by_duration = "duration" in models[0].dims
-    default = "delta" if kind_of(models[0]) == "nonstationary" else "auto"
-    method = interval if isinstance(interval, str) else default
+    method = interval if isinstance(interval, str) else "auto"
     seen: set[object] = set()
     reasons = set()
     # Annual models hold every year's minimum, so theirs are the points to show beside troughs.
-    with_points = [curve for _, curve in curves if kind_of(curve) not in COMPOUND] or [
-        curve for _, curve in curves
-    ]
-    for (name, curve), colour, dash in zip(curves, cycle(style.LINES), cycle(style.DASHES)):
+    with_points = [line for line in lines if line.fitted.kind.curve is Curve] or lines
+    for line, colour, dash in zip(lines, cycle(style.LINES), cycle(style.DASHES)):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", LowflowWarning)  # the curve shows where it is clipped
-            levels = answers.return_level(curve, periods)
+            levels = answers.return_level(line.model, periods, **line.choice)
             if interval:
-                band = confidence_interval(curve, periods, level=level, method=method)
-                text = f"{level:.0%} interval" if curve is first else None
+                band = confidence_interval(
+                    line.model,
+                    periods,
+                    level=level,
+                    method=method,
+                    covariate=line.choice["covariate"],
+                )
+                text = f"{level:.0%} interval" if line is lines[0] else None
                 ax.fill_between(
                     position(periods),
                     band["lower"],
@@ -133,15 +157,14 @@ def frequency(
                     linewidth=0,
                     label=text,
                 )
-        ax.plot(position(periods), levels, color=colour, linestyle=dash, label=name)
+        ax.plot(position(periods), levels, color=colour, linestyle=dash, label=line.name)
         if not (levels > 0).any():
-            reasons.add(Status(int(curve["status"])).describe())
-        duration = (
-            curve.coords["duration"].item() if by_duration and "duration" in curve.coords else None
-        )
-        if duration not in seen and any(curve is other for other in with_points):
-            values = annual_values(curve)
-            p = moments.positions(-values if stored.is_upper(curve) else values)
+            reasons.add(Status(int(line.model["status"])).describe())
+        coords = line.model.coords
+        duration = coords["duration"].item() if by_duration and "duration" in coords else None
+        if duration not in seen and any(line is other for other in with_points):
+            values = line.observed
+            p = moments.positions(-values if line.fitted.upper else values)
             label = "observed" if not seen and np.isfinite(values).any() else None
             ax.plot(
                 position(1 / p),
@@ -156,42 +179,40 @@ def frequency(
             seen.add(duration)
     if reasons:
         style.say(ax, "; ".join(sorted(reasons)).capitalize())
-    top = 1.5 * max((v for c in with_points for v in annual_values(c) if np.isfinite(v)), default=0)
-    if not stored.is_upper(first) and 0 < top < ax.get_ylim()[1]:  # wet years' band hides the rest
+    shown = np.concatenate([line.observed for line in with_points])
+    top = 1.5 * shown[np.isfinite(shown)].max(initial=0)
+    if not first.upper and 0 < top < ax.get_ylim()[1]:  # wet years' band hides the rest
         ax.set_ylim(max(ax.get_ylim()[0], -0.03 * top), top)
     _period_axis(ax, weibull, periods)
-    ax.set_ylabel(style.label(first["sample"], first.attrs.get("extreme")))
+    ax.set_ylabel(style.label(first.model[first.values], first.long_name))
     ax.set_title(style.heading(models[0], skip=["distribution"]))
-    ax.legend(fontsize="small", ncols=1 + len(curves) // 7)
+    ax.legend(fontsize="small", ncols=1 + len(lines) // 7)
     return ax
 
 
-def _curves(
+def _lines(
     model: xr.Dataset,
     quantity: str | None,
     covariate: float | Sequence[float] | None,
-    name_kind: bool,
-) -> list[tuple[str, xr.Dataset]]:
-    kind = kind_of(model)
-    if kind == "nonstationary":
-        values = model["covariate_values"].dropna(stored.sample_dim(model)).values
-        chosen = np.unique(values[[0, -1]]) if covariate is None else np.atleast_1d(covariate)
-        covariate = chosen.tolist()
-    model = answers.univariate(model, "plot.frequency()", quantity, covariate)
-    kinds = {
-        "troughs": "troughs, ",
-        "event_maxima": "events, ",
-        "bivariate": "bivariate, ",
-        "donor": "donor, ",
-    }
-    curves = []
-    for name, curve in style.variants(model):
-        family = family_of(curve)
-        prefix = kinds.get(str(kind), "annual, " * name_kind)
-        if "distribution" not in model.dims:
-            name = ", ".join(filter(None, (family, name)))
-        curves.append((prefix + name, curve))
-    return curves
+    compared: bool,
+) -> Iterator[_Line]:
+    fitted = read_model(model, CALL, quantity=quantity, covariate=covariate)
+    covariates = [None] if covariate is None else np.atleast_1d(covariate).tolist()
+    if covariate is None and fitted.kind.chosen_by == "covariate":
+        dim = stored.sample_dim(model)
+        values = in_order(model["covariate_values"], dim).dropna(dim).values
+        covariates = np.unique(values[[0, -1]]).tolist()
+    label = fitted.kind.label if compared or fitted.kind not in (ANNUAL, NONSTATIONARY) else None
+    for (name, variant), value in product(style.variants(model), covariates):
+        choice = {"quantity": quantity, "covariate": value}
+        family = family_of(read_model(variant, CALL, **choice).curve)
+        parts = (
+            label,
+            None if "distribution" in model.dims else family,
+            name,
+            None if value is None else style.coordinate_text("covariate", value),
+        )
+        yield _Line(", ".join(filter(None, parts)), variant, choice)
 
 
 def _period_axis(ax: Axes, weibull: bool, periods: Array) -> None:

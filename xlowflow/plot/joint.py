@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlowflow.core.kinds import read_result
+from xlowflow.core.results import read_result
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
 from xlowflow.kernels.status import Status
-from xlowflow.models.bivariate import PARAMETERS
+from xlowflow.models.bivariate import BIVARIATE, PARAMETERS
 from xlowflow.models.compound import fit_events
 from xlowflow.plot import style
 from xlowflow.plot.frequency import frequency
@@ -18,7 +18,7 @@ PROBABILITIES = (0.5, 0.8, 0.9, 0.95)
 
 
 def _site(model: xr.Dataset, call: str) -> xr.Dataset:
-    return style.one_site(read_result(model, call, ["bivariate"]), call, ["event", "year"])
+    return style.one_site(read_result(model, call, [BIVARIATE]), call, ["event", "year"])
 
 
 def bivariate(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:

@@ -10,10 +10,11 @@ from matplotlib.patches import Patch
 
 from xlowflow.core import checks
 from xlowflow.core.checks import Numbers
-from xlowflow.core.kinds import MODELS, kind_of, whole_status
+from xlowflow.core.results import read_status
 from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
+from xlowflow.models.kinds import model_kind
 from xlowflow.plot import style
 from xlowflow.plot.places import Places
 from xlowflow.plot.scales import CHANGES, choose_scale
@@ -155,7 +156,7 @@ def _layers(
     """`values`, and where known their `status` and where they are `doubtful`; and why so."""
     if isinstance(data, xr.DataArray):
         return data.assign_attrs(variable=data.name).to_dataset(name="values"), None
-    if variable is None and kind_of(data) in MODELS and "return_level" not in data:
+    if variable is None and model_kind(data) and "return_level" not in data:
         data = return_level(data, return_period, with_status=True)
     variable = (
         "family"
@@ -166,7 +167,7 @@ def _layers(
     about = data.attrs.get("summarised") if variable == "ensemble_median" else variable
     layers = values.assign_attrs(variable=about).to_dataset(name="values")
     if "status" in data and set(data["status"].dims) <= set(values.dims):
-        layers["status"] = whole_status(data["status"]).variable
+        layers["status"] = read_status(data["status"]).variable
     if variable == "ensemble_median" and about in CHANGES:
         return layers.assign(
             doubtful=data["agreement"].variable < min_agreement

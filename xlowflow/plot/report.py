@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from xlowflow.core.checks import Numbers
-from xlowflow.core.kinds import COMPOUND, MAKERS, kind_of
 from xlowflow.core.notices import LowflowWarning
-from xlowflow.diagnostics.intervals import METHODS, interval
+from xlowflow.diagnostics.intervals import interval
 from xlowflow.diagnostics.trend import trend
 from xlowflow.kernels.status import Status
-from xlowflow.models.answers import return_level, univariate
+from xlowflow.models.answers import return_level
+from xlowflow.models.kinds import read_model
 from xlowflow.plot import style
 from xlowflow.plot.frequency import annual_values, family_of, frequency, site_model
 from xlowflow.plot.samples import series
@@ -63,26 +63,22 @@ def report(
         "plot.report()",
         ["year", "event", "parameter", "parameter_2", model.attrs.get("sample_dim")],
     )
-    kind = str(kind_of(model))
-    if kind == "nonstationary" and covariate is None:
+    fitted = read_model(model, "plot.report()", quantity=quantity)
+    kind = fitted.kind
+    if kind.chosen_by == "covariate" and covariate is None:
         covariate = float(model["covariate_values"][-1])
     figure = plt.figure(figsize=A4, layout="constrained")
     grid = figure.add_gridspec(4, 2, height_ratios=(4, 2.4, 2, 1.9), width_ratios=(3, 2))
     frequency(
         model,
-        interval=kind in METHODS,
+        interval=bool(kind.interval),
         level=level,
         quantity=quantity,
         covariate=covariate,
         ax=figure.add_subplot(grid[0, :]),
     )
-    single = (
-        model if kind == "nonstationary" else univariate(model, "plot.report()", quantity, None)
-    )
-    sample = single["sample"]
-    if kind_of(single) in COMPOUND:
-        attrs = sample.attrs | {"long_name": single.attrs["extreme"]}
-        sample = xr.DataArray(annual_values(single), {"year": single["year"].values}, attrs=attrs)
+    single = fitted.curve if kind.chosen_by == "quantity" else model
+    sample = annual_values(fitted, "plot.report()")
     panels = series(
         sample, dim=sample.dims[0], ax=[figure.add_subplot(grid[1, column]) for column in (0, 1)]
     )
@@ -90,7 +86,7 @@ def report(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LowflowWarning)  # the page lists the status
         periods = np.atleast_1d(return_period)
-        if kind in METHODS:
+        if kind.interval:
             levels = interval(model, periods, level=level, covariate=covariate)
         else:
             levels = return_level(model, periods, with_status=True, quantity=quantity).rename(
@@ -102,7 +98,7 @@ def report(
         f"{name}={value}" for name, value in levels.attrs.items() if name not in UNLISTED
     )
     lines = [
-        f"Model: {MAKERS[kind]}, on {int(model['n'])} accepted years of {sample.size}. "
+        f"Model: {kind.maker}, on {int(model['n'])} accepted years of {sample.size}. "
         + _parameters(single),
         f"Status: {status.describe()}. {_trend_verdict(sample)}",
         f"Settings: {recorded}.",

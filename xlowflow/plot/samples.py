@@ -15,6 +15,8 @@ from xlowflow.kernels.distributions.families import BY_NAME
 from xlowflow.kernels.fitting.cut_lmoments import NODES, WEIGHTS
 from xlowflow.kernels.fitting.matching import shape_from_t3
 from xlowflow.kernels.statistics.values import as_values
+from xlowflow.models import stored
+from xlowflow.models.kinds import model_kind, read_model
 from xlowflow.plot import style
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
 from xlowflow.samples.descriptive import lmoments
@@ -32,8 +34,10 @@ def _ratios(name: str, shape: Array) -> tuple[Array, Array]:
 
 
 def _sample_of(data: Sample, dim: Hashable | None, call: str) -> tuple[xr.DataArray, Hashable]:
-    if isinstance(data, xr.Dataset) and "sample_dim" in data.attrs and "sample" in data:
-        return read_sample(data["sample"], data.attrs["sample_dim"], call)
+    if model_kind(data):
+        fitted = read_model(data, call)
+        observed = fitted.kind.observed(fitted, call)
+        return read_sample(observed, stored.sample_dim(fitted.model), call)
     return read_sample(data, dim, call)
 
 

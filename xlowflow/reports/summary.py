@@ -8,11 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from xlowflow.core.checks import Numbers
-from xlowflow.core.kinds import MAKERS, kind_of, read_result, whole_status
+from xlowflow.core.kinds import KINDS
 from xlowflow.core.notices import LowflowWarning
+from xlowflow.core.results import read_result, read_status
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
+from xlowflow.models.kinds import model_kinds
 
 UNLISTED = ("history", "Conventions", "lowflow_kind", "lowflow_format", "sample_dim", "title")
 
@@ -20,7 +22,7 @@ UNLISTED = ("history", "Conventions", "lowflow_kind", "lowflow_format", "sample_
 def cells_by_status(status: xr.DataArray) -> dict[Status, int]:
     """How many cells carry each flag at any of the return periods, durations or families."""
     asked = [dim for dim in ("return_period", "duration", "distribution") if dim in status.dims]
-    values = whole_status(status).transpose(*asked, ...).values
+    values = read_status(status).transpose(*asked, ...).values
     merged = np.bitwise_or.reduce(values, axis=tuple(range(len(asked))))
     counts = {Status.OK: np.count_nonzero(merged == 0)} | {
         flag: np.count_nonzero(has(merged, flag)) for flag in Status
@@ -51,13 +53,13 @@ def summary(
     >>> model.lowflow.summary(50).loc["levels"].value.item()
     '13.6 percent'
     """
-    model = read_result(model, "summary()")
+    model = read_result(model, "summary()", model_kinds())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LowflowWarning)  # the table counts the flagged cells
         levels = return_level(
             model, np.atleast_1d(return_period), with_status=True, **options
         ).compute()
-    rows = {("settings", "model"): MAKERS[str(kind_of(model))]}
+    rows = {("settings", "model"): KINDS[model.attrs["lowflow_kind"]].maker}
     rows |= {
         ("settings", str(name)): str(value)
         for name, value in model.attrs.items()

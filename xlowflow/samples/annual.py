@@ -7,10 +7,13 @@ import xarray as xr
 
 from xlowflow.blocks.chunks import joined
 from xlowflow.core import checks
-from xlowflow.core.attributes import require_known_format
+from xlowflow.core.attributes import described, require_known_format
+from xlowflow.core.kinds import TAILS
 from xlowflow.times.stamps import holds_times, read_stamps, time_candidates
 
 Sample = xr.DataArray | xr.Dataset
+#: A coordinate along the years of annual maxima. Arithmetic keeps it, where it drops attributes.
+UPPER_TAIL = "lowflow_upper_tail"
 
 
 def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.DataArray, Hashable]:
@@ -50,6 +53,39 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
             "selection."
         )
     return sample.copy(deep=False, data=joined(sample.variable, [dim]).data), dim
+
+
+def upper_tail_coordinate(years: int) -> dict[str, xr.Variable]:
+    attrs = described("1 where return periods refer to the upper tail")
+    return {UPPER_TAIL: xr.Variable("year", np.ones(years, np.int8), attrs)}
+
+
+def tail_of(sample: xr.DataArray, given: str | None = None) -> str:
+    """The tail that return periods refer to: as given, else the sample's own, else the lower."""
+    if given is not None:
+        return checks.choice("tail", given, TAILS)
+    stated = sample.attrs.get("tail")
+    # A scalar is left from one year's deficit, by which any sample may have been divided.
+    of_maxima = UPPER_TAIL in sample.coords and sample[UPPER_TAIL].ndim > 0
+    if stated is None and of_maxima:
+        return "upper"
+    if (stated == "lower" and of_maxima) or (stated is None and "pooling" in sample.attrs):
+        raise ValueError(
+            "The sample comes from drought events, but arithmetic has left its tail in doubt. Give "
+            "tail='upper' for deficits and durations, or tail='lower' for flows. A call without "
+            "that argument reads it from sample.assign_attrs(tail='upper')."
+        )
+    return checks.choice("tail", stated or "lower", TAILS)
+
+
+def in_order(sample: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """In the order of time, as far as the labels tell it."""
+    if dim not in sample.indexes or sample.indexes[dim].is_monotonic_increasing:
+        return sample
+    if sample[dim].dtype.kind not in "iuf" and not holds_times(sample[dim]):
+        return sample
+    sample = sample.copy(deep=False, data=joined(sample.variable, [dim]).data)
+    return sample.isel({dim: sample.indexes[dim].argsort()})
 
 
 def year_numbers(sample: xr.DataArray, dim: Hashable) -> xr.DataArray:

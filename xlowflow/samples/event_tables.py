@@ -8,25 +8,12 @@ import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core.attributes import described, finish, settings
-from xlowflow.core.kinds import read_result
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import events as kernels
+from xlowflow.kernels.status import whole_flags
+from xlowflow.samples.annual import upper_tail_coordinate
+from xlowflow.samples.stored_events import read_events
 from xlowflow.times.calendars import CALENDARS, Calendar
-
-
-def read_events(events: xr.Dataset, call: str) -> xr.Dataset:
-    events = read_result(events, call, ["events"])
-    if not {"event", "year"} <= set(events.dims):
-        raise ValueError(
-            f"{call} needs the dimensions 'event' and 'year'. Select from them with a list or a "
-            "slice."
-        )
-    if stray := [name for name in ("accepted", "status") if "event" in events[name].dims]:
-        raise ValueError(
-            f"{call} cannot use events whose {stray[0]!r} runs over 'event', as after where(). "
-            "Drop minor events with min_duration= or min_deficit= instead."
-        )
-    return events
 
 
 def annual(events: xr.Dataset) -> xr.Dataset:
@@ -48,8 +35,8 @@ def annual(events: xr.Dataset) -> xr.Dataset:
     >>> events.lowflow.annual().deficit.lowflow.fit("gev").attrs["tail"]
     'upper'
     """
-    events = read_events(events, "annual()")
     names = (
+        "status",
         "event_year",
         "deficit",
         "duration",
@@ -58,6 +45,7 @@ def annual(events: xr.Dataset) -> xr.Dataset:
         "total_deficit",
         "total_duration",
     )
+    events = read_events(events, "annual()", names)
     outputs = {
         "n_events": Out(described("number of events", "1"), ("year",)),
         "deficit": Out(
@@ -79,6 +67,7 @@ def annual(events: xr.Dataset) -> xr.Dataset:
     result = map_cells(
         kernel, {name: events[name] for name in names}, outputs, core=["event", "year"], batch=512
     )
+    result = result.assign_coords(upper_tail_coordinate(result.sizes["year"]))
     return finish(result, settings(events.attrs, "annual", tail="upper"))
 
 
@@ -93,7 +82,7 @@ def _annual(years: Array, **events: Array) -> Fields:
         | largest
         | {
             "n_events": kernels.yearly_counts(index, accepted),
-            "status": np.nan_to_num(events["year_status"], nan=1),
+            "status": whole_flags(events["year_status"]),
         }
     )
 
@@ -126,10 +115,9 @@ def to_table(events: xr.Dataset) -> pd.DataFrame:
            start        end  deficit
     0 2001-01-02 2001-01-03      3.0
     """
-    events = read_events(events, "to_table()")
-    events = (
-        events[[*kernels.TABLE, "accepted", "calendar"]].compute().transpose(..., "event", "year")
-    )
+    names = [*kernels.TABLE, "accepted", "calendar", "status"]
+    events = read_events(events, "to_table()", names, complete=False)
+    events = events[names].compute().transpose(..., "event", "year")
     dims = events["start"].dims
     *cell, _ = found = np.nonzero(events["start"].notnull().values)
     table = {str(dim): events[dim].values[index] for dim, index in zip(dims, found, strict=True)}

@@ -9,7 +9,8 @@ import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
-from xlowflow.core.attributes import code_attrs, described, finish
+from xlowflow.core.attributes import code_attrs, described
+from xlowflow.core.kinds import finish_marked
 from xlowflow.core.notices import Notice
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
@@ -19,6 +20,7 @@ from xlowflow.kernels.daily.events import TABLE, EventYears, event_table, in_sea
 from xlowflow.kernels.daily.spells import POOLINGS, EventRule
 from xlowflow.kernels.status import Status
 from xlowflow.samples.percentiles import Regime, cycle_of
+from xlowflow.samples.stored_events import EVENTS
 from xlowflow.samples.thresholds import ThresholdArgument, read_threshold
 from xlowflow.samples.year_plan import YearStart, plan_years, usable_months
 from xlowflow.samples.years import Season, SeasonArgument, check_missing, day_years, year_coordinate
@@ -200,13 +202,13 @@ def events_of_record(
     )
     recorded = record.settings(
         "events",
-        lowflow_kind="events",
         threshold=level.recorded,
         **event_settings(rule),
         **plan.recorded,
         missing=missing,
     )
-    return finish(plan.record_months(result), recorded)
+    flow_units = units.canonical(record.units)
+    return finish_marked(plan.record_months(result), EVENTS, recorded, flow_units)
 
 
 def _outputs(record: Record, cycle: tuple[str, ...]) -> dict[str, Out]:

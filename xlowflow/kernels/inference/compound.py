@@ -60,14 +60,15 @@ def replicates(family: Family, fit: Fields, rule: CompoundRule, draws: Draws) ->
 
 
 def checks(family: Family, rule: CompoundRule, **fit: Array) -> Fields:
-    """The checks of Önöz and Bayazit (2002, section 4)."""
+    """The checks of Önöz and Bayazit (2002, section 4). `time` puts the events in order."""
     values, index = used_events(fit, rule)
     counts = yearly_counts(index, fit["accepted"] == 1)
     size = np.sort(magnitudes(family, values, fit["threshold"], rule)[0], axis=1)
     p = compound.Compound.of(family, fit).magnitude.wet_cdf(
         np.where(fit["scale"][:, None] > 0, size, np.nan)
     )
-    (series,) = arrays.compact(values)
+    in_time = np.take_along_axis(values, np.argsort(fit["time"], axis=1, kind="stable"), axis=1)
+    (series,) = arrays.compact(in_time)
     series = arrays.resized(series, max(series.shape[1], 2))
     statistic, p_value = _count_chi_square(counts, fit)
     dispersion, dispersion_p = compound.dispersion_test(

@@ -1,0 +1,127 @@
+"""A result's meaning, written into a variable of every cell.
+
+`xarray.concat` keeps only the first object's attributes, so attributes cannot tell that the cells
+of a result were made in different ways. Marks can: they are joined, masked and scaled with the
+cells. A mark holds the code of a text, such as "upper" or "m3 s-1".
+"""
+
+import zlib
+from collections.abc import Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xlowflow.core.attributes import described
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.status import STATUS_DTYPE, whole_flags
+
+#: Variables and coordinates whose names begin so are for the library, and not for tables.
+PREFIX = "lowflow_"
+# Small enough that a code is still itself after single precision and interpolation.
+CODES = 2**20
+SLACK = 0.25
+
+
+def is_bookkeeping(name: Hashable) -> bool:
+    return str(name).startswith(PREFIX)
+
+
+def mark_name(subject: str) -> str:
+    return f"{PREFIX}{subject}_code"
+
+
+def code_of(text: str) -> int:
+    """Part of the saved format. It is never 0, which is what blanks are usually filled with."""
+    return 1 + zlib.crc32(text.encode()) % (CODES - 1)
+
+
+def constant_like(cells: xr.Variable, value: int, attrs: Mapping[str, Any]) -> xr.Variable:
+    """`value` in every cell, lazy if `cells` is."""
+    if cells.chunks is None:
+        return xr.Variable(cells.dims, np.full(cells.shape, value, np.int32), attrs)
+    name = _constant_prefix(value) + tokenize(cells.chunks)
+    data = da.full(cells.shape, value, chunks=cells.chunks, dtype=np.int32, name=name)
+    return xr.Variable(cells.dims, data, attrs)
+
+
+def _constant_prefix(value: int) -> str:
+    return f"lowflow-constant-{value}-"
+
+
+def code_description(subject: str, options: Collection[str] = ()) -> dict[str, Any]:
+    attrs = described(f"code of the {subject}, by which joined results are checked")
+    if options:
+        attrs["flag_values"] = np.array([code_of(option) for option in options], np.int32)
+        attrs["flag_meanings"] = " ".join(options)
+    return attrs
+
+
+def marked_as(data: xr.Dataset, subject: str, options: Collection[str]) -> str | None:
+    """The one of `options` that all cells are marked with, if that shows without computing."""
+    mark = data.variables.get(mark_name(subject))
+    if mark is None or mark.chunks is not None or not mark.notnull().any():
+        return None
+    return next((text for text in options if _holds_only(mark.values, [code_of(text)])), None)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """The texts that a mark may stand for, and the error if a cell holds another."""
+
+    subject: str
+    texts: tuple[str, ...]
+    problem: str
+
+    @property
+    def codes(self) -> list[int]:
+        return [code_of(text) for text in self.texts]
+
+
+def checked_status(data: xr.Dataset, expected: Sequence[Expected]) -> xr.Variable:
+    """The status as integers. It raises if a mark is wrong: at once, or if lazy when computed.
+
+    Every answer reads the status, so none is given unchecked. An absent mark is not checked.
+    """
+    status = data.variables["status"]
+    marks = {e: data.variables.get(mark_name(e.subject)) for e in expected}
+    doubtful = {
+        e: mark for e, mark in marks.items() if mark is not None and not _is_untouched(mark, e)
+    }
+    if status.dtype == STATUS_DTYPE and not doubtful:
+        return status
+    checked = xr.apply_ufunc(
+        partial(_check, tuple(doubtful)),
+        status,
+        *doubtful.values(),
+        dask="parallelized",
+        output_dtypes=[STATUS_DTYPE],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    checked.attrs = status.attrs
+    return checked
+
+
+def _is_untouched(mark: xr.Variable, expected: Expected) -> bool:
+    if mark.chunks is None:
+        return _holds_only(mark.values, expected.codes)
+    return getattr(mark.data, "name", "").startswith(tuple(map(_constant_prefix, expected.codes)))
+
+
+def _holds_only(mark: Array, codes: Sequence[int]) -> bool:
+    known = np.isnan(mark)
+    for code in codes:
+        known = known | (mark == code if mark.dtype.kind == "i" else np.abs(mark - code) <= SLACK)
+    return bool(known.all())
+
+
+def _check(expected: Sequence[Expected], status: Array, *marks: Array) -> Array:
+    for own, mark in zip(expected, marks, strict=True):
+        if not _holds_only(np.asarray(mark), own.codes):
+            raise ValueError(own.problem)
+    shape = np.broadcast_shapes(*map(np.shape, (status, *marks)))
+    return np.array(np.broadcast_to(whole_flags(np.asarray(status)), shape))
