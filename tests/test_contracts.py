@@ -94,10 +94,14 @@ CALLS = {
     "interval/events": lambda q: events(q).lowflow.fit_events().lowflow.interval(10, **FEW),
     "goodness_of_fit": lambda q: model(q).lowflow.goodness_of_fit(**FEW),
     "goodness_of_fit/troughs": lambda q: q.lowflow.fit_troughs("Q80").lowflow.goodness_of_fit(),
+    "has": lambda q: model(q).lowflow.has(["no_data", Status.CONSTANT]),
+    "reasons": lambda q: model(q).lowflow.reasons(),
     "select": lambda q: model(q, ["gev", "glo", "gpa"]).lowflow.select("madi"),
 }
 EAGER = {"to_table", "summary", "plot"}
 JOIN_CELLS = {"analogues"}
+#: These give the reason itself, and no number.
+OF_STATUS = {"has", "reasons"}
 every_call = pytest.mark.parametrize("name", CALLS)
 
 
@@ -172,7 +176,7 @@ def test_cells_are_independent(name):
     xr.testing.assert_equal(CALLS[name](flow().isel(station=0)), eager(name).isel(station=0))
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if name not in JOIN_CELLS])
+@pytest.mark.parametrize("name", [name for name in CALLS if name not in JOIN_CELLS | OF_STATUS])
 def test_a_bad_cell_gets_nan_and_a_reason(name):
     result = as_dataset(eager(name))
     if "status" in result.variables:
@@ -187,6 +191,10 @@ def test_a_bad_cell_gets_nan_and_a_reason(name):
     ] == []
 
 
+# xarray computes text to learn its type before saving it.
+@pytest.mark.filterwarnings(
+    "ignore:variable .* has data in the form of a dask array with dtype=object"
+)
 @every_call
 def test_results_save_and_reopen(name, tmp_path):
     result = as_dataset(eager(name))
@@ -234,7 +242,7 @@ def test_units_do_not_matter(name):
                 )
 
 
-@every_call
+@pytest.mark.parametrize("name", [name for name in CALLS if name not in OF_STATUS])
 def test_every_calendar_works(name, tmp_path):
     for calendar in CALENDARS[2:]:
         result = as_dataset(CALLS[name](flow(calendar).isel(station=[0, 1])))

@@ -26,6 +26,7 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.reports.flags import has, reasons
 from xlowflow.reports.summary import summary
 from xlowflow.samples.descriptive import lmoments, plotting_positions
 from xlowflow.samples.event_tables import annual, to_table
@@ -54,6 +55,7 @@ __all__ = [
     "fit_troughs",
     "fit_with_donor",
     "goodness_of_fit",
+    "has",
     "indices",
     "interval",
     "joint_exceedance",
@@ -62,6 +64,7 @@ __all__ = [
     "minima_report",
     "open_flow",
     "plotting_positions",
+    "reasons",
     "return_level",
     "return_period",
     "select",

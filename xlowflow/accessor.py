@@ -21,6 +21,7 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.reports.flags import has, reasons
 from xlowflow.reports.summary import summary
 from xlowflow.samples.descriptive import lmoments, plotting_positions
 from xlowflow.samples.event_tables import annual, to_table
@@ -73,6 +74,10 @@ class LowflowAccessor(Namespace):
     summary = expose(summary)
     joint_exceedance = expose(joint_exceedance)
     simulate = expose(simulate)
+
+    # On any result, or its status
+    has = expose(has)
+    reasons = expose(reasons)
 
     # Across catchments and ensemble members
     analogues = expose(analogues)

@@ -48,6 +48,15 @@ def read_status(status: xr.DataArray) -> xr.DataArray:
     return status.copy(deep=False, data=whole.data).assign_attrs(whole.attrs)
 
 
+def checked_marks(data: xr.Dataset, call: str, kind: Kind) -> xr.Variable:
+    """The status of a result that may join any kinds, but was not changed by arithmetic."""
+    problem = (
+        f"{call} cannot use this result of {kind.maker}, since arithmetic has changed its status. "
+        "Call it on the result as it was made."
+    )
+    return marks.checked_status(data, [Expected("kind", tuple(KINDS), problem)])
+
+
 def require_variables(data: xr.Dataset, call: str, names: Iterable[str]) -> None:
     if absent := [name for name in names if name not in data]:
         raise ValueError(
