@@ -5,6 +5,7 @@ import inspect
 import pydoc
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import pytest
@@ -12,8 +13,13 @@ import xarray as xr
 
 import xlowflow
 from xlowflow.cli import command as cli
+from xlowflow.core import types
+from xlowflow.diagnostics.selection import CRITERIA
 from xlowflow.kernels.distributions.compound import OCCURRENCES
 from xlowflow.kernels.distributions.families import ALIASES, NAMES
+from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
+from xlowflow.models.annual import ANNUAL
+from xlowflow.models.design import STANDARDS
 from xlowflow.plot import PlotAccessor
 from xlowflow.times.calendars import CALENDARS
 
@@ -69,6 +75,43 @@ def test_every_method_is_also_a_function():
     for name in methods - {"plot"}:
         assert name in xlowflow.__all__
         assert getattr(xlowflow, name) is getattr(xlowflow.LowflowAccessor, name).__wrapped__
+
+
+@pytest.mark.parametrize("name", [name for name in CALLS if ".plot." not in name])
+def test_no_public_call_returns_any(name):
+    assert inspect.signature(CALLS[name]).return_annotation not in (
+        typing.Any,
+        inspect.Signature.empty,
+    )
+
+
+@pytest.mark.parametrize(
+    ("offered", "accepted"),
+    [
+        (types.FamilyName, [*NAMES, *ALIASES]),
+        (types.PlottingPosition, PLOTTING_POSITIONS),
+        (types.Occurrence, ["auto", *OCCURRENCES]),
+        (types.IntervalMethod, ["auto", *ANNUAL.interval_methods]),
+        (types.Criterion, CRITERIA),
+        (types.Standard, STANDARDS),
+    ],
+)
+def test_the_types_offer_the_options_that_are_accepted(offered, accepted):
+    assert set(typing.get_args(offered)) == set(accepted)
+
+
+def test_options_are_accepted_in_any_letter_case():
+    flow = xlowflow.tutorial.synthetic_grid(1, 1, years=12)
+    options = {"standard": "usgs", "distribution": "gev", "method": "lmoments", "missing": "ceh"}
+    xr.testing.assert_identical(
+        xlowflow.design_flow(flow, **{name: value.upper() for name, value in options.items()}),
+        xlowflow.design_flow(flow, **options),
+    )
+    events = xlowflow.events(flow, "q70", pooling="SPA")
+    xr.testing.assert_equal(
+        xlowflow.fit_events(events, "Deficit", magnitude="Weibull", occurrence="Poisson"),
+        xlowflow.fit_events(events, "deficit", magnitude="weibull", occurrence="poisson"),
+    )
 
 
 @pytest.mark.parametrize("name", CALLS)

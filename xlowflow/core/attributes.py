@@ -98,5 +98,7 @@ def refuse_clash(taken: Iterable[Hashable], wanted: Iterable[Hashable]) -> None:
         )
 
 
-def with_or_without_status(result: xr.Dataset, name: str, with_status: bool) -> Any:
+def with_or_without_status(
+    result: xr.Dataset, name: str, with_status: bool
+) -> xr.DataArray | xr.Dataset:
     return result if with_status else result[name]

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from xlowflow.core.types import Numbers
+
 T = TypeVar("T")
-#: A number or several: several add a dimension to the result.
-Numbers = Any
 
 # Far above real use, so that a slip of the finger is refused before it fills the memory.
 MOST_YEARS = 10_000
@@ -33,7 +33,7 @@ def shown(value: object) -> str:
     return repr(value.item() if isinstance(value, np.generic) else value)
 
 
-def choice(name: str, value: Any, known: Collection[T]) -> T:
+def choice(name: str, value: T, known: Collection[Any]) -> T:
     """The option that `value` names in any letter case. Use what this returns, never `value`."""
     if isinstance(value, str | None):
         exact = [option for option in known if option == value]

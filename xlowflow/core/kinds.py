@@ -45,7 +45,7 @@ def kind_of(data: Any) -> Kind | None:
     if not isinstance(data, xr.Dataset):
         return None
     mark = data.variables.get(marks.mark_name("kind"))
-    stated = (data.attrs | (mark.attrs if mark is not None else {})).get("lowflow_kind")
+    stated = (data.attrs | (mark.attrs if mark is not None else {})).get("lowflow_kind", "")
     return KINDS.get(marks.marked_as(data, "kind", KINDS) or stated)
 
 

@@ -1,7 +1,7 @@
 """The change of a return level between periods."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
@@ -9,8 +9,8 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
-from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import Kind, register
+from xlowflow.core.types import Distributions, FitKeywords, Numbers
 from xlowflow.diagnostics.intervals import (
     RESAMPLING,
     interval_rule,
@@ -25,7 +25,7 @@ from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.annual import with_exact_zeros
 from xlowflow.kernels.inference import change as kernels
 from xlowflow.models import answers, stored
-from xlowflow.models.annual import ANNUAL, Distributions, fit
+from xlowflow.models.annual import ANNUAL, fit
 from xlowflow.samples.annual import Sample, in_order, read_sample, tail_of, year_numbers
 
 Period = tuple[int, int]
@@ -40,11 +40,11 @@ def change(
     *,
     distribution: Distributions = "pe3",
     level: float = 0.9,
-    interval_method: str = "auto",
+    interval_method: Literal["auto", "pivotal", "parametric", "bootstrap"] = "auto",
     n_resamples: int | None = 1000,
     seed: int = 0,
     dim: Hashable | None = None,
-    **options: Any,
+    **options: Unpack[FitKeywords],
 ) -> xr.Dataset:
     """How a return level changes between two periods, each fitted on its own.
 
@@ -99,8 +99,8 @@ def change(
         dims="year",
         attrs=sample.attrs,
     )
-    tail = tail_of(sample, options.pop("tail", None))
-    template = fit(blank, distribution, tail=tail, **options)
+    options["tail"] = tail_of(sample, options.get("tail"))
+    template = fit(blank, distribution, **options)
     fit_options = stored.options_of(template)
     rule = (
         None

@@ -10,7 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
-from xlowflow.core.checks import Numbers
+from xlowflow.core.types import IntervalMethod, Numbers
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.inference import pivotal, resampling
@@ -31,7 +31,7 @@ def interval(
     *,
     value: Numbers | None = None,
     level: float = 0.9,
-    method: str = "auto",
+    method: IntervalMethod = "auto",
     n_resamples: int = 1000,
     seed: int = 0,
     error: float | None = None,
@@ -98,10 +98,11 @@ def interval(
         value is not None,
         error,
     )
-    if value is None:
-        asked, attrs = checks.return_periods(return_period), answers.level_attrs(fitted)
-    else:
+    if value is not None:
         asked, attrs = answers.read_values(fitted, value), described("return period", "year")
+    else:
+        assert return_period is not None
+        asked, attrs = checks.return_periods(return_period), answers.level_attrs(fitted)
     assert fitted.kind.interval
     job = fitted.kind.interval(fitted, rule)
     if rule.draws.size * job.width > MOST_VALUES:

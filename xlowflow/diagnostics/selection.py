@@ -9,6 +9,7 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks, marks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.results import read_result
+from xlowflow.core.types import Criterion
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.answers import per_family
@@ -38,7 +39,7 @@ FAMILY_MARK = marks.mark_name("family")
 
 
 def select(
-    model: xr.Dataset, criterion: str = "rmse", *, allow_negative: bool = False
+    model: xr.Dataset, criterion: Criterion = "rmse", *, allow_negative: bool = False
 ) -> xr.Dataset:
     """The best of several families in each cell, as a model that answers the same calls.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -9,8 +10,8 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish
-from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import Kind, register
+from xlowflow.core.types import Negative, Numbers, Pooling, Quantity, SeasonArgument, Stamp
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels.arrays import Array, Fields
@@ -22,7 +23,7 @@ from xlowflow.kernels.inference.stability import Sweep
 from xlowflow.models import stored
 from xlowflow.samples.events import event_rule, event_settings, quantity_attrs
 from xlowflow.samples.percentiles import Regime, percentages
-from xlowflow.samples.years import SeasonArgument, check_season
+from xlowflow.samples.years import check_season
 
 HIGHEST, LOWEST = 90.0, 55.0
 #: Percentage points between a threshold and the neighbours that it is compared with.
@@ -33,11 +34,11 @@ STABILITY = register(Kind(name="stability", maker="threshold_stability()"))
 
 def threshold_stability(
     flow: Flow,
-    quantity: str = "deficit",
+    quantity: Quantity | Literal["minimum"] = "deficit",
     *,
-    distribution: str | None = None,
-    exceedance: Numbers | None = None,
-    pooling: str | None = "zelenhasic",
+    distribution: Literal["gev", "gev_min", "lognormal"] | None = None,
+    exceedance: Numbers | Literal["observed"] | None = None,
+    pooling: Pooling = "zelenhasic",
     min_gap: int = 3,
     min_duration: int = 5,
     min_deficit: float = 0.05,
@@ -47,8 +48,8 @@ def threshold_stability(
     level: float = 0.5,
     min_events: int = 15,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
-    negative: str = "zero",
+    stamp: Stamp = "start",
+    negative: Negative = "zero",
 ) -> xr.Dataset:
     """Find the thresholds at which the fitted quantiles of drought events jump (Jakubowski 2015).
 

@@ -1,6 +1,6 @@
 """Fitting a distribution to annual values."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import asdict
 from typing import Any
 
@@ -9,9 +9,10 @@ import xarray as xr
 
 from xlowflow.blocks.cells import map_cells, status_out
 from xlowflow.core import checks
-from xlowflow.core.attributes import settings
+from xlowflow.core.attributes import Attrs, settings
 from xlowflow.core.kinds import ZEROS, finish_marked, register
 from xlowflow.core.results import read_status
+from xlowflow.core.types import Distributions, FitMethod, PlottingPosition, Tail, Zeros
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.answers import per_family
@@ -26,7 +27,6 @@ from xlowflow.models.kept import with_sample
 from xlowflow.models.kinds import ModelKind
 from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
 
-Distributions = str | Sequence[str]
 ANNUAL = register(
     ModelKind(
         name="annual",
@@ -49,11 +49,11 @@ def fit(
     sample: Sample,
     distribution: Distributions = "pe3",
     *,
-    method: str = "lmoments",
-    zeros: str = "mixture",
+    method: FitMethod = "lmoments",
+    zeros: Zeros = "mixture",
     min_years: int = 10,
-    tail: str | None = None,
-    plotting_position: str | None = None,
+    tail: Tail | None = None,
+    plotting_position: PlottingPosition | None = None,
     zero_threshold: float | None = None,
     lower_bound: float | None = None,
     resolution: float | None = None,
@@ -134,7 +134,7 @@ def fit(
         _require_supported(family, options)
     inputs = {"family": codes, "sample": sample}
     outputs = stored.curve_outputs(units.units_of(sample.attrs), [f.of_logs for f in families])
-    recorded = {
+    recorded: Attrs = {
         **asdict(options),
         "from_zero": None,
         "sample_dim": str(dim),

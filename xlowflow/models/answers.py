@@ -1,21 +1,25 @@
 """The two questions that every model answers."""
 
-from typing import Any
+from typing import Literal, Unpack, overload
 
 import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish, settings, with_or_without_status
-from xlowflow.core.checks import Numbers
 from xlowflow.core.marks import is_bookkeeping
 from xlowflow.core.notices import Notice
+from xlowflow.core.types import CurveKeywords, Numbers, Quantity
 from xlowflow.flow import units
 from xlowflow.kernels.distributions import answers
 from xlowflow.kernels.status import Status
 from xlowflow.models.kinds import Fitted, ModelKind, at_years_of, read_model
 
 BATCH = 2**15
+
+
+class LevelKeywords(CurveKeywords, total=False):
+    clip: bool
 
 
 def level_attrs(fitted: Fitted) -> Attrs:
@@ -42,15 +46,39 @@ def read_values(fitted: Fitted, value: Numbers) -> xr.DataArray:
     return value.drop_vars([name for name in unwanted if name not in value.dims]).astype(float)
 
 
+@overload
+def return_level(
+    model: xr.Dataset,
+    return_period: Numbers,
+    *,
+    with_status: Literal[False] = ...,
+    **keywords: Unpack[LevelKeywords],
+) -> xr.DataArray: ...
+@overload
+def return_level(
+    model: xr.Dataset,
+    return_period: Numbers,
+    *,
+    with_status: Literal[True],
+    **keywords: Unpack[LevelKeywords],
+) -> xr.Dataset: ...
+@overload
+def return_level(
+    model: xr.Dataset,
+    return_period: Numbers,
+    *,
+    with_status: bool,
+    **keywords: Unpack[LevelKeywords],
+) -> xr.DataArray | xr.Dataset: ...
 def return_level(
     model: xr.Dataset,
     return_period: Numbers,
     *,
     clip: bool = True,
     with_status: bool = False,
-    quantity: str | None = None,
+    quantity: Quantity | None = None,
     covariate: Numbers | None = None,
-) -> Any:
+) -> xr.DataArray | xr.Dataset:
     """The level that one year in T falls to, or in the upper tail exceeds.
 
     The quantile at ``(1/T - p0) / (1 - p0)``, or 0 where ``1/T <= p0``, with ``p0`` the share of
@@ -94,14 +122,34 @@ def return_level(
     return with_or_without_status(result, "return_level", with_status)
 
 
+@overload
+def return_period(
+    model: xr.Dataset,
+    value: Numbers,
+    *,
+    with_status: Literal[False] = ...,
+    **keywords: Unpack[CurveKeywords],
+) -> xr.DataArray: ...
+@overload
+def return_period(
+    model: xr.Dataset,
+    value: Numbers,
+    *,
+    with_status: Literal[True],
+    **keywords: Unpack[CurveKeywords],
+) -> xr.Dataset: ...
+@overload
+def return_period(
+    model: xr.Dataset, value: Numbers, *, with_status: bool, **keywords: Unpack[CurveKeywords]
+) -> xr.DataArray | xr.Dataset: ...
 def return_period(
     model: xr.Dataset,
     value: Numbers,
     *,
     with_status: bool = False,
-    quantity: str | None = None,
+    quantity: Quantity | None = None,
     covariate: Numbers | None = None,
-) -> Any:
+) -> xr.DataArray | xr.Dataset:
     """The mean number of years between years that reach a value.
 
     ``T = 1 / F(value)``, or ``1 / (1 - F(value))`` in the upper tail (Zaidman et al. 2002, 2.2.5).

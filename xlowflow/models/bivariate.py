@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,9 +9,9 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, record_outputs, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish, settings
-from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import finish_marked, register
 from xlowflow.core.results import read_result
+from xlowflow.core.types import Numbers
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
@@ -39,7 +38,7 @@ PARAMETERS = (
 
 def fit_bivariate(
     events: xr.Dataset,
-    shifts: tuple[Any, Any] | None = None,
+    shifts: tuple[float | xr.DataArray, float | xr.DataArray] | None = None,
     *,
     min_events: int = 20,
     min_years: int = 10,

@@ -1,7 +1,7 @@
 """Models of the year's most extreme event: troughs, and the largest deficit or duration."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -10,6 +10,15 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, code_attrs, described, settings
 from xlowflow.core.kinds import finish_marked, register
+from xlowflow.core.types import (
+    Missing,
+    Negative,
+    Occurrence,
+    Quantity,
+    SeasonArgument,
+    Stamp,
+    YearStart,
+)
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels.distributions.answers import per_family
@@ -24,8 +33,6 @@ from xlowflow.samples.events import event_rule, events_of_record
 from xlowflow.samples.percentiles import CYCLES
 from xlowflow.samples.stored_events import read_events
 from xlowflow.samples.thresholds import ThresholdArgument
-from xlowflow.samples.year_plan import YearStart
-from xlowflow.samples.years import SeasonArgument
 
 TROUGH_MAGNITUDES = ("gpa", "exponential", "power")
 EVENT_MAGNITUDES = ("exponential", "gpa", "lognormal", "gamma", "weibull")
@@ -56,20 +63,20 @@ def fit_troughs(
     flow: Flow,
     threshold: ThresholdArgument = "Q90",
     *,
-    duration: Any = 1,
-    magnitude: str = "gpa",
-    occurrence: str = "auto",
+    duration: int | Sequence[int] = 1,
+    magnitude: Literal["gpa", "exponential", "power"] = "gpa",
+    occurrence: Occurrence = "auto",
     min_gap: int = 3,
     year_start: YearStart = 1,
     season: SeasonArgument = None,
-    missing: str | int = "ceh",
+    missing: Missing = "ceh",
     min_years: int = 10,
     min_events: int = 10,
     zero_threshold: float | None = None,
     max_events: int | None = None,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
-    negative: str = "zero",
+    stamp: Stamp = "start",
+    negative: Negative = "zero",
 ) -> xr.Dataset:
     """Model the annual D-day minimum from all troughs under a threshold.
 
@@ -149,12 +156,12 @@ def fit_troughs(
 
 def fit_events(
     events: xr.Dataset,
-    quantity: str = "deficit",
+    quantity: Quantity = "deficit",
     *,
-    magnitude: str = "gamma",
-    occurrence: str = "auto",
+    magnitude: Literal["gamma", "exponential", "gpa", "lognormal", "weibull", "weibull2"] = "gamma",
+    occurrence: Occurrence = "auto",
     shift: float | xr.DataArray = 0.0,
-    method: str = "lmoments",
+    method: Literal["lmoments", "ml"] = "lmoments",
     min_years: int = 10,
     min_events: int = 10,
 ) -> xr.Dataset:

@@ -1,14 +1,23 @@
 """From flow to a design flow in one call."""
 
 import inspect
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, Unpack, overload
 
 import xarray as xr
 
 from xlowflow.core import checks
-from xlowflow.core.checks import Numbers
+from xlowflow.core.types import (
+    Distributions,
+    FitKeywords,
+    FlowKeywords,
+    MinimaKeywords,
+    Negative,
+    Numbers,
+    Stamp,
+    Standard,
+)
 from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.models.annual import fit
@@ -37,6 +46,17 @@ FIT_OPTIONS = tuple(
 )
 
 
+class DesignOptions(MinimaKeywords, FitKeywords, total=False):
+    distribution: Distributions
+    covariate: str | xr.DataArray | None
+    vary_scale: bool
+
+
+class DesignKeywords(DesignOptions, FlowKeywords, total=False):
+    standard: Standard
+    clip: bool
+
+
 def _clashing(flow: Flow) -> set[Hashable]:
     """Stations are often called "location", which a model needs for its parameter."""
     return {*flow.dims, *flow.coords} & {*PARAMETERS, "family", "sample", "n"}
@@ -49,7 +69,7 @@ def design_model(
     time_dim: Hashable | None,
     stamp: str,
     negative: str,
-    options: dict[str, Any],
+    options: Mapping[str, Any],
 ) -> xr.Dataset:
     """The fitted model behind `design_flow`. A label that clashes with it gets the suffix _in."""
     for name in options.keys() - {*MINIMA_OPTIONS, *FIT_OPTIONS}:
@@ -68,19 +88,46 @@ def design_model(
     return fit(report, **chosen)
 
 
+@overload
+def design_flow(
+    flow: Flow,
+    duration: Durations = ...,
+    return_period: Numbers = ...,
+    *,
+    with_status: Literal[False] = ...,
+    **keywords: Unpack[DesignKeywords],
+) -> xr.DataArray: ...
+@overload
+def design_flow(
+    flow: Flow,
+    duration: Durations = ...,
+    return_period: Numbers = ...,
+    *,
+    with_status: Literal[True],
+    **keywords: Unpack[DesignKeywords],
+) -> xr.Dataset: ...
+@overload
+def design_flow(
+    flow: Flow,
+    duration: Durations = ...,
+    return_period: Numbers = ...,
+    *,
+    with_status: bool,
+    **keywords: Unpack[DesignKeywords],
+) -> xr.DataArray | xr.Dataset: ...
 def design_flow(
     flow: Flow,
     duration: Durations = 7,
     return_period: Numbers = 10,
     *,
-    standard: str = "ceh",
+    standard: Standard = "ceh",
     clip: bool = True,
     with_status: bool = False,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
-    negative: str = "zero",
-    **options: Any,
-) -> Any:
+    stamp: Stamp = "start",
+    negative: Negative = "zero",
+    **options: Unpack[DesignOptions],
+) -> xr.DataArray | xr.Dataset:
     """The D-day, T-year low flow, by default the 7Q10: `minima`, `fit` and `return_level` in one.
 
     ========  ==========  ========  =======  ============  ========

@@ -1,6 +1,7 @@
 """Models for short records, borrowed from a long record nearby."""
 
 from collections.abc import Hashable
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -9,6 +10,7 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, settings
 from xlowflow.core.kinds import finish_marked, register
+from xlowflow.core.types import Distributions, PlottingPosition
 from xlowflow.flow import units
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import FAMILIES
@@ -16,7 +18,6 @@ from xlowflow.kernels.fitting import donor as kernels
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
 from xlowflow.models import annual_jobs, stored
-from xlowflow.models.annual import Distributions
 from xlowflow.models.kept import with_sample
 from xlowflow.models.kinds import ModelKind
 from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
@@ -38,10 +39,10 @@ def fit_with_donor(
     donor: Sample,
     distribution: Distributions = "gev",
     *,
-    method: str = "concurrent",
+    method: Literal["concurrent", "scaled", "positions"] = "concurrent",
     min_common: int = 5,
     min_years: int = 10,
-    plotting_position: str | None = None,
+    plotting_position: PlottingPosition | None = None,
     zero_threshold: float | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:

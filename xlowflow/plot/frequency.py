@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle, product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -15,6 +15,7 @@ from matplotlib.ticker import NullLocator
 from xlowflow.core import checks
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.results import read_result
+from xlowflow.core.types import IntervalMethod, Quantity
 from xlowflow.diagnostics.intervals import interval as confidence_interval
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array
@@ -77,12 +78,12 @@ def annual_values(fitted: Fitted, call: str) -> xr.DataArray:
 def frequency(
     model: xr.Dataset,
     *,
-    interval: bool | str = False,
+    interval: bool | IntervalMethod = False,
     level: float = 0.9,
-    axis: str = "return_period",
+    axis: Literal["return_period", "weibull"] = "return_period",
     longest: float = 200,
     compare: xr.Dataset | Sequence[xr.Dataset] = (),
-    quantity: str | None = None,
+    quantity: Quantity | None = None,
     covariate: float | Sequence[float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:

@@ -1,12 +1,13 @@
 """Plots of the bivariate model of deficit and duration."""
 
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from xlowflow.core.results import read_result
+from xlowflow.core.types import Quantity
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
 from xlowflow.kernels.status import Status
 from xlowflow.models.bivariate import BIVARIATE, PARAMETERS
@@ -93,7 +94,7 @@ def margins(model: xr.Dataset, events: xr.Dataset, *, ax: Any = None, **options:
     >>> axes = model.lowflow.plot.margins(events)
     """
     model, axes = _site(model, "plot.margins()"), style.several_axes(ax, 1, 2, (11, 4.4))
-    for quantity, panel in zip(QUANTITIES, axes, strict=True):
+    for quantity, panel in zip(get_args(Quantity), axes, strict=True):
         frequency(
             model, quantity=quantity, compare=fit_events(events, quantity, **options), ax=panel
         )

@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from xlowflow.core import checks
-from xlowflow.core.checks import Numbers
 from xlowflow.core.results import read_status
+from xlowflow.core.types import Numbers
 from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level

@@ -9,8 +9,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
-from xlowflow.core.checks import Numbers
 from xlowflow.core.notices import LowflowWarning
+from xlowflow.core.types import Numbers, Quantity
 from xlowflow.diagnostics.intervals import interval
 from xlowflow.diagnostics.trend import trend
 from xlowflow.kernels.status import Status
@@ -34,7 +34,7 @@ def report(
     return_period: Numbers = (2, 5, 10, 20, 50, 100),
     *,
     level: float = 0.9,
-    quantity: str | None = None,
+    quantity: Quantity | None = None,
     covariate: float | None = None,
 ) -> Figure:
     """An A4 page for one site: its curve, annual values, levels, parameters and settings.

@@ -51,8 +51,8 @@ def has(
     Examples
     --------
     >>> levels = xlowflow.tutorial.synthetic_grid(8, 12).lowflow.design_flow(with_status=True)
-    >>> north = levels.where(levels.lat > 48)
-    >>> float(north.return_level.where(north.lowflow.has("dry")).max())
+    >>> rivers = levels.where(levels.return_level.notnull())
+    >>> float(rivers.return_level.where(rivers.lowflow.has("dry")).max())
     0.0
     """
     wanted = _flags_named(flag)

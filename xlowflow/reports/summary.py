@@ -1,16 +1,16 @@
 """A model in a few lines."""
 
 import warnings
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlowflow.core.checks import Numbers
 from xlowflow.core.kinds import KINDS
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.results import read_result, read_status
+from xlowflow.core.types import CurveKeywords, Numbers
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.status import Status, has
 from xlowflow.models.answers import return_level
@@ -31,7 +31,7 @@ def cells_by_status(status: xr.DataArray) -> dict[Status, int]:
 
 
 def summary(
-    model: xr.Dataset, return_period: Numbers = (2, 10, 50), **options: Any
+    model: xr.Dataset, return_period: Numbers = (2, 10, 50), **options: Unpack[CurveKeywords]
 ) -> pd.DataFrame:
     """A small table of a model's settings, its levels, and its cells by status. This computes them.
 

@@ -9,6 +9,7 @@ from xlowflow.blocks.chunks import joined
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, require_known_format
 from xlowflow.core.kinds import TAILS
+from xlowflow.core.types import Tail
 from xlowflow.times.stamps import holds_times, read_stamps, time_candidates
 
 Sample = xr.DataArray | xr.Dataset
@@ -60,7 +61,7 @@ def upper_tail_coordinate(years: int) -> dict[str, xr.Variable]:
     return {UPPER_TAIL: xr.Variable("year", np.ones(years, np.int8), attrs)}
 
 
-def tail_of(sample: xr.DataArray, given: str | None = None) -> str:
+def tail_of(sample: xr.DataArray, given: Tail | None = None) -> Tail:
     """The tail that return periods refer to: as given, else the sample's own, else the lower."""
     if given is not None:
         return checks.choice("tail", given, TAILS)

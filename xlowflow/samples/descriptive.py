@@ -9,6 +9,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.types import PlottingPosition
 from xlowflow.flow import units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
@@ -19,7 +20,10 @@ from xlowflow.samples.annual import Sample, read_sample
 
 
 def lmoments(
-    sample: Sample, *, plotting_position: str | None = None, dim: Hashable | None = None
+    sample: Sample,
+    *,
+    plotting_position: PlottingPosition | None = None,
+    dim: Hashable | None = None,
 ) -> xr.Dataset:
     """Sample L-moments and their ratios, zeros included.
 
@@ -70,7 +74,7 @@ def _lmoments(sample: Array, formula: str | None) -> Fields:
 
 def plotting_positions(
     sample: Sample,
-    formula: str = "gringorten",
+    formula: PlottingPosition = "gringorten",
     *,
     censored_at: float | None = None,
     dim: Hashable | None = None,

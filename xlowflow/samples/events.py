@@ -12,6 +12,7 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import code_attrs, described
 from xlowflow.core.kinds import finish_marked
 from xlowflow.core.notices import Notice
+from xlowflow.core.types import Missing, Negative, Pooling, SeasonArgument, Stamp, YearStart
 from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
@@ -22,8 +23,8 @@ from xlowflow.kernels.status import Status
 from xlowflow.samples.percentiles import Regime, cycle_of
 from xlowflow.samples.stored_events import EVENTS
 from xlowflow.samples.thresholds import ThresholdArgument, read_threshold
-from xlowflow.samples.year_plan import YearStart, plan_years, usable_months
-from xlowflow.samples.years import Season, SeasonArgument, check_missing, day_years, year_coordinate
+from xlowflow.samples.year_plan import plan_years, usable_months
+from xlowflow.samples.years import Season, check_missing, day_years, year_coordinate
 from xlowflow.times.calendars import CALENDARS
 
 
@@ -31,19 +32,19 @@ def events(
     flow: Flow,
     threshold: ThresholdArgument = "Q70",
     *,
-    pooling: str | None = "zelenhasic",
+    pooling: Pooling = "zelenhasic",
     min_gap: int = 3,
     min_duration: int = 5,
     min_deficit: float = 0.005,
     year_start: YearStart = 1,
     season: SeasonArgument = None,
-    missing: str | int = "ceh",
+    missing: Missing = "ceh",
     ic_ratio: float = 0.1,
     ma_window: int = 10,
     max_events: int | None = None,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
-    negative: str = "zero",
+    stamp: Stamp = "start",
+    negative: Negative = "zero",
 ) -> xr.Dataset:
     """Drought events: spells of flow at or below a threshold, pooled, without the minor ones.
 

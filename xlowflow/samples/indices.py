@@ -11,6 +11,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish
+from xlowflow.core.types import SeasonArgument, YearStart
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
@@ -19,8 +20,8 @@ from xlowflow.kernels.daily.events import in_season
 from xlowflow.kernels.statistics.values import is_dry
 from xlowflow.samples.minima import annual_minima
 from xlowflow.samples.percentiles import Regime
-from xlowflow.samples.year_plan import YearStart, year_angle
-from xlowflow.samples.years import SeasonArgument, check_season, season_days
+from xlowflow.samples.year_plan import year_angle
+from xlowflow.samples.years import check_season, season_days
 
 FLOWS = {"mean_flow": "mean flow", "harmonic_mean": "harmonic mean flow"}
 RATIOS = {

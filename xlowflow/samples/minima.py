@@ -11,12 +11,13 @@ from xlowflow.blocks.cells import assemble
 from xlowflow.blocks.chunks import evenly_chunked
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, refuse_clash, status_attrs
+from xlowflow.core.types import Missing, Negative, SeasonArgument, Stamp, Window, YearStart
 from xlowflow.flow.record import Flow, Record, prepare
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily.minima import FIELDS, MinimaRule
 from xlowflow.samples.minima_blocks import MinimaOfYears, from_whole_records, streamed
-from xlowflow.samples.year_plan import YearStart, plan_years
-from xlowflow.samples.years import SeasonArgument, check_missing, year_coordinate
+from xlowflow.samples.year_plan import plan_years
+from xlowflow.samples.years import check_missing, year_coordinate
 
 Durations = int | str | Sequence[int] | Sequence[str] | Array | xr.DataArray
 WINDOWS = ("centered", "trailing", "within")
@@ -28,12 +29,12 @@ def minima(
     *,
     year_start: YearStart = 1,
     season: SeasonArgument = None,
-    window: str = "centered",
-    missing: str | int = "ceh",
-    negative: str = "zero",
+    window: Window = "centered",
+    missing: Missing = "ceh",
+    negative: Negative = "zero",
     percent_of_mean: bool = False,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
+    stamp: Stamp = "start",
 ) -> xr.DataArray:
     """Each year's lowest mean flow over `duration` days.
 
@@ -85,12 +86,12 @@ def minima_report(
     *,
     year_start: YearStart = 1,
     season: SeasonArgument = None,
-    window: str = "centered",
-    missing: str | int = "ceh",
-    negative: str = "zero",
+    window: Window = "centered",
+    missing: Missing = "ceh",
+    negative: Negative = "zero",
     percent_of_mean: bool = False,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
+    stamp: Stamp = "start",
 ) -> xr.Dataset:
     """The annual minima, with when each fell and why a year was rejected.
 

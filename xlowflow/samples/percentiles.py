@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Literal, Unpack, overload
 
 import numpy as np
 import xarray as xr
@@ -11,12 +11,12 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, with_or_without_status
-from xlowflow.core.checks import Numbers
+from xlowflow.core.types import Cycle, FlowKeywords, Negative, Numbers, SeasonArgument, Stamp
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import indices
 from xlowflow.kernels.daily.events import in_season
-from xlowflow.samples.years import SeasonArgument, check_season, season_days
+from xlowflow.samples.years import check_season, season_days
 
 CYCLES = ("month", "dayofyear")
 
@@ -46,6 +46,12 @@ def percentages(percent: Numbers) -> xr.DataArray:
     )
 
 
+class PercentileKeywords(FlowKeywords, total=False):
+    by: Cycle | None
+    window: int
+    season: SeasonArgument
+
+
 def cycle_of(record: Record, by: str) -> tuple[Array, int]:
     """Each day's month or day of the year, from 0, and how many there are."""
     if by == "month":
@@ -53,18 +59,38 @@ def cycle_of(record: Record, by: str) -> tuple[Array, int]:
     return record.calendar.day_of_year(record.days) - 1, record.calendar.longest_year
 
 
+@overload
 def exceeded(
     flow: Flow,
     percent: Numbers,
     *,
-    by: str | None = None,
+    with_status: Literal[False] = ...,
+    **keywords: Unpack[PercentileKeywords],
+) -> xr.DataArray: ...
+@overload
+def exceeded(
+    flow: Flow,
+    percent: Numbers,
+    *,
+    with_status: Literal[True],
+    **keywords: Unpack[PercentileKeywords],
+) -> xr.Dataset: ...
+@overload
+def exceeded(
+    flow: Flow, percent: Numbers, *, with_status: bool, **keywords: Unpack[PercentileKeywords]
+) -> xr.DataArray | xr.Dataset: ...
+def exceeded(
+    flow: Flow,
+    percent: Numbers,
+    *,
+    by: Cycle | None = None,
     window: int = 31,
     season: SeasonArgument = None,
     with_status: bool = False,
     time_dim: Hashable | None = None,
-    stamp: str = "start",
-    negative: str = "zero",
-) -> Any:
+    stamp: Stamp = "start",
+    negative: Negative = "zero",
+) -> xr.DataArray | xr.Dataset:
     """The flow that is exceeded a given percentage of the time, as Q95 or Q70.
 
     The linearly interpolated quantile of the observed days at ``1 - percent / 100``, as in lfstat.

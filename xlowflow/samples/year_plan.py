@@ -9,13 +9,12 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described
+from xlowflow.core.types import SeasonArgument, YearStart
 from xlowflow.flow.record import Reader, Record
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import indices
 from xlowflow.kernels.daily.gaps import Year
-from xlowflow.samples.years import Season, SeasonArgument, check_season, cut_years, year_labels
-
-YearStart = int | str | xr.DataArray
+from xlowflow.samples.years import Season, check_season, cut_years, year_labels
 
 
 @dataclass(frozen=True)

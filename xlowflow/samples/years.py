@@ -13,7 +13,6 @@ from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily.gaps import Year, too_many_missing
 from xlowflow.times.calendars import MONTH_LENGTHS, month_number
 
-SeasonArgument = tuple[int, int] | tuple[str, str] | None
 LAST = 31
 
 
