@@ -59,6 +59,7 @@ class Status(IntFlag):
     ZERO_THRESHOLD = 1 << 33
     SAMPLE_CHANGED = 1 << 34
     FLAGS_LOST = 1 << 35
+    UNDEFINED = 1 << 36
 
     def describe(self) -> str:
         """The flags in words."""
@@ -102,6 +103,7 @@ MEANINGS = {
     Status.ZERO_THRESHOLD: "the threshold is 0, so a deficit of 0 says nothing about the river",
     Status.SAMPLE_CHANGED: "the sample was cut or changed after the fit, so fit it again",
     Status.FLAGS_LOST: "the flags were lost to interpolation, averaging or rounding",
+    Status.UNDEFINED: "the index is undefined for this record",
 }
 
 YEAR_REJECTED = (

@@ -76,3 +76,12 @@ def base_flow_index(flow: Array) -> Array:
     inside = (np.arange(days) >= first[:, None]) & (np.arange(days) <= last[:, None])
     flow = np.where(inside, flow, np.nan)
     return arrays.total(np.minimum(base.reshape(flow.shape), flow)) / arrays.total(flow)
+
+
+def spell_lengths(inside: Array) -> tuple[Array, Array]:
+    """The longest and the mean length of each row's runs of True; 0 where it has none."""
+    row, start, stop = arrays.runs(inside)
+    longest = np.zeros(len(inside))
+    np.maximum.at(longest, row, stop - start)
+    spells = np.bincount(row, minlength=len(inside))
+    return longest, inside.sum(axis=1) / np.maximum(spells, 1)
