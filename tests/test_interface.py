@@ -14,12 +14,12 @@ import xarray as xr
 import xlowflow
 from xlowflow.cli import command as cli
 from xlowflow.core import types
+from xlowflow.core.standards import STANDARDS
 from xlowflow.diagnostics.selection import CRITERIA
 from xlowflow.kernels.distributions.compound import OCCURRENCES
 from xlowflow.kernels.distributions.families import ALIASES, NAMES
 from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
 from xlowflow.models.annual import ANNUAL
-from xlowflow.models.design import STANDARDS
 from xlowflow.plot import PlotAccessor
 from xlowflow.times.calendars import CALENDARS
 

@@ -10,7 +10,8 @@ from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.kinds import Kind, register
-from xlowflow.core.types import Distributions, FitKeywords, Numbers
+from xlowflow.core.standards import follows_standard
+from xlowflow.core.types import Distributions, FitKeywords, Numbers, Standard
 from xlowflow.diagnostics.intervals import (
     RESAMPLING,
     interval_rule,
@@ -32,12 +33,14 @@ Period = tuple[int, int]
 CHANGE = register(Kind(name="change", maker="change()"))
 
 
+@follows_standard
 def change(
     sample: Sample,
     reference: Period = (1981, 2010),
     future: Period | Sequence[Period] = (2071, 2100),
     return_period: Numbers = 10,
     *,
+    standard: Standard | None = None,
     distribution: Distributions = "pe3",
     level: float = 0.9,
     interval_method: Literal["auto", "pivotal", "parametric", "bootstrap"] = "auto",
@@ -60,6 +63,9 @@ def change(
     reference, future : (first year, last year)
         A list of future periods adds the dimension ``period``.
     return_period : float or list
+    standard : {"ceh", "usgs"}, optional
+        Take `distribution` and ``method`` from a standard, unless they are given: pe3 by
+        L-moments, or the USGS's lp3 by moments. Give it to `minima` as well.
     distribution, dim, **options
         As for `fit`.
     level, interval_method, n_resamples, seed
@@ -100,7 +106,7 @@ def change(
         attrs=sample.attrs,
     )
     options["tail"] = tail_of(sample, options.get("tail"))
-    template = fit(blank, distribution, **options)
+    template = fit(blank, distribution, standard=standard, **options)
     fit_options = stored.options_of(template)
     rule = (
         None

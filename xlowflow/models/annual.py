@@ -9,10 +9,11 @@ import xarray as xr
 
 from xlowflow.blocks.cells import map_cells, status_out
 from xlowflow.core import checks
-from xlowflow.core.attributes import Attrs, settings
+from xlowflow.core.attributes import Attrs, described, settings
 from xlowflow.core.kinds import ZEROS, finish_marked, register
 from xlowflow.core.results import read_status
-from xlowflow.core.types import Distributions, FitMethod, PlottingPosition, Tail, Zeros
+from xlowflow.core.standards import follows_standard
+from xlowflow.core.types import Distributions, FitMethod, PlottingPosition, Standard, Tail, Zeros
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions.answers import per_family
@@ -43,12 +44,16 @@ ANNUAL = register(
         goodness=annual_jobs.goodness,
     )
 )
+#: Kept from a `minima_report`, so that a report can say why each year is lacking.
+REJECTIONS = "lowflow_rejections"
 
 
+@follows_standard
 def fit(
     sample: Sample,
     distribution: Distributions = "pe3",
     *,
+    standard: Standard | None = None,
     method: FitMethod = "lmoments",
     zeros: Zeros = "mixture",
     min_years: int = 10,
@@ -72,6 +77,9 @@ def fit(
     distribution : str or list
         normal, lognormal, lognormal3, logistic, glo, gumbel, gumbel_min, gev, gev_min, gpa, pe3,
         lp3, gamma, weibull2, weibull3, exponential or power. A list adds a dimension.
+    standard : {"ceh", "usgs"}, optional
+        Take `distribution` and `method` from a standard, unless they are given: pe3 by L-moments,
+        or the USGS's lp3 by moments. The years stay the sample's, so give it to `minima` as well.
     method : {"lmoments", "ml", "moments"}
         L-moments, maximum likelihood, or moments (of the logarithms for lp3 and lognormal).
     zeros : {"mixture", "censored", "truncated"}
@@ -135,6 +143,7 @@ def fit(
     inputs = {"family": codes, "sample": sample}
     outputs = stored.curve_outputs(units.units_of(sample.attrs), [f.of_logs for f in families])
     recorded: Attrs = {
+        "standard": standard,
         **asdict(options),
         "from_zero": None,
         "sample_dim": str(dim),
@@ -175,9 +184,10 @@ def _with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Datase
     """Add what the minima knew and the fit cannot: negative flows, and why years are lacking."""
     inputs = {"status": model["status"], "years": year_status}
     merged = map_cells(_merge_status, inputs, {"status": status_out()}, core=["year"], batch=2**16)
-    return model.assign(
-        status=model["status"].variable.copy(deep=False, data=merged["status"].data)
-    )
+    status = model["status"].variable.copy(deep=False, data=merged["status"].data)
+    rejections = (year_status.variable & int(YEAR_REJECTED)).astype(np.int8)
+    rejections.attrs = described("status flags for which the year was rejected")
+    return model.assign({"status": status, REJECTIONS: rejections})
 
 
 def _merge_status(status: Array, years: Array) -> Fields:

@@ -8,6 +8,7 @@ from typing import Any, Literal, Unpack, overload
 import xarray as xr
 
 from xlowflow.core import checks
+from xlowflow.core.standards import STANDARDS
 from xlowflow.core.types import (
     Distributions,
     FitKeywords,
@@ -20,29 +21,13 @@ from xlowflow.core.types import (
 )
 from xlowflow.flow.record import Flow, prepare
 from xlowflow.kernels.distributions.curve import PARAMETERS
-from xlowflow.models.annual import fit
+from xlowflow.models.annual import REJECTIONS, fit
 from xlowflow.models.answers import return_level
 from xlowflow.samples.minima import Durations, annual_minima
 
-STANDARDS: dict[str, dict[str, Any]] = {
-    "ceh": {
-        "year_start": 1,
-        "window": "centered",
-        "missing": "ceh",
-        "distribution": "pe3",
-        "method": "lmoments",
-    },
-    "usgs": {
-        "year_start": 4,
-        "window": "within",
-        "missing": "strict",
-        "distribution": "lp3",
-        "method": "moments",
-    },
-}
 MINIMA_OPTIONS = ("year_start", "season", "window", "missing", "percent_of_mean")
 FIT_OPTIONS = tuple(
-    name for name in inspect.signature(fit).parameters if name not in ("sample", "dim")
+    name for name in inspect.signature(fit).parameters if name not in ("sample", "dim", "standard")
 )
 
 
@@ -57,7 +42,7 @@ class DesignKeywords(DesignOptions, FlowKeywords, total=False):
     clip: bool
 
 
-def _clashing(flow: Flow) -> set[Hashable]:
+def clashing_labels(flow: Flow) -> set[Hashable]:
     """Stations are often called "location", which a model needs for its parameter."""
     return {*flow.dims, *flow.coords} & {*PARAMETERS, "family", "sample", "n"}
 
@@ -80,12 +65,11 @@ def design_model(
     standard = checks.choice("standard", standard, STANDARDS)
     chosen = {"season": None, **STANDARDS[standard], **given}
     record = prepare(flow, time_dim, stamp, negative, monthly=True)
-    taken = {name: f"{name}_in" for name in _clashing(record.flow)}
+    taken = {name: f"{name}_in" for name in clashing_labels(record.flow)}
     record = replace(record, flow=record.flow.rename(taken))
     own = {name: chosen.pop(name) for name in MINIMA_OPTIONS if name in chosen}
-    report = annual_minima(record, ["minimum", "status"], duration, **own)
-    report["minimum"].attrs["standard"] = standard
-    return fit(report, **chosen)
+    report = annual_minima(record, ["minimum", "status"], duration, standard=standard, **own)
+    return fit(report, standard=standard, **chosen).drop_vars(REJECTIONS)
 
 
 @overload
@@ -166,5 +150,5 @@ def design_flow(
     model = design_model(flow, duration, standard, time_dim, stamp, negative, options)
     levels = return_level(model, return_period, clip=clip, with_status=with_status)
     return levels.rename(
-        {f"{n}_in": n for n in _clashing(flow) if f"{n}_in" in {*levels.dims, *levels.coords}}
+        {f"{n}_in": n for n in clashing_labels(flow) if f"{n}_in" in {*levels.dims, *levels.coords}}
     )

@@ -11,7 +11,16 @@ from xlowflow.blocks.cells import assemble
 from xlowflow.blocks.chunks import evenly_chunked
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, refuse_clash, status_attrs
-from xlowflow.core.types import Missing, Negative, SeasonArgument, Stamp, Window, YearStart
+from xlowflow.core.standards import follows_standard
+from xlowflow.core.types import (
+    Missing,
+    Negative,
+    SeasonArgument,
+    Stamp,
+    Standard,
+    Window,
+    YearStart,
+)
 from xlowflow.flow.record import Flow, Record, prepare
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily.minima import FIELDS, MinimaRule
@@ -23,10 +32,12 @@ Durations = int | str | Sequence[int] | Sequence[str] | Array | xr.DataArray
 WINDOWS = ("centered", "trailing", "within")
 
 
+@follows_standard
 def minima(
     flow: Flow,
     duration: Durations = 7,
     *,
+    standard: Standard | None = None,
     year_start: YearStart = 1,
     season: SeasonArgument = None,
     window: Window = "centered",
@@ -46,6 +57,9 @@ def minima(
     duration : int, str or list
         Days, from 1 to 366; for monthly data, months as ``"1M"`` or ``"3M"``. A list adds a
         ``duration`` dimension, and the data are still read once.
+    standard : {"ceh", "usgs"}, optional
+        Take `year_start`, `window` and `missing` from a standard, unless they are given: 1,
+        "centered" and "ceh"; or the USGS's 4, "within" and "strict". Give it to `fit` as well.
     year_start : int, "auto" or DataArray
         The month in which years start. With ``"auto"`` each cell's starts in the month farthest
         from its low-flow season, which the coordinate ``year_start`` records.
@@ -76,14 +90,24 @@ def minima(
     """
     record = prepare(flow, time_dim, stamp, negative, monthly=True)
     return annual_minima(
-        record, ["minimum"], duration, year_start, season, window, missing, percent_of_mean
+        record,
+        ["minimum"],
+        duration,
+        year_start,
+        season,
+        window,
+        missing,
+        percent_of_mean,
+        standard,
     )["minimum"]
 
 
+@follows_standard
 def minima_report(
     flow: Flow,
     duration: Durations = 7,
     *,
+    standard: Standard | None = None,
     year_start: YearStart = 1,
     season: SeasonArgument = None,
     window: Window = "centered",
@@ -113,7 +137,15 @@ def minima_report(
     """
     record = prepare(flow, time_dim, stamp, negative, monthly=True)
     return annual_minima(
-        record, list(FIELDS), duration, year_start, season, window, missing, percent_of_mean
+        record,
+        list(FIELDS),
+        duration,
+        year_start,
+        season,
+        window,
+        missing,
+        percent_of_mean,
+        standard,
     )
 
 
@@ -126,8 +158,9 @@ def annual_minima(
     window: str,
     missing: str | int,
     percent_of_mean: bool = False,
+    standard: str | None = None,
 ) -> xr.Dataset:
-    """The named fields of the report."""
+    """The named fields of the report. The `standard` is only recorded."""
     durations = _durations(duration, record.monthly)
     steps = tuple(int(str(value).rstrip("M")) for value in np.atleast_1d(durations.values))
     window, missing = checks.choice("window", window, WINDOWS), check_missing(missing)
@@ -177,6 +210,7 @@ def annual_minima(
     result = assemble(variables, [durations, year_coordinate(plan.labels), cells])
     recorded = record.settings(
         "minima",
+        standard=standard,
         **plan.recorded,
         window=window,
         missing=missing,
