@@ -60,6 +60,8 @@ class Status(IntFlag):
     SAMPLE_CHANGED = 1 << 34
     FLAGS_LOST = 1 << 35
     UNDEFINED = 1 << 36
+    HETEROGENEOUS = 1 << 37
+    DISCORDANT = 1 << 38
 
     def describe(self) -> str:
         """The flags in words."""
@@ -104,6 +106,8 @@ MEANINGS = {
     Status.SAMPLE_CHANGED: "the sample was cut or changed after the fit, so fit it again",
     Status.FLAGS_LOST: "the flags were lost to interpolation, averaging or rounding",
     Status.UNDEFINED: "the index is undefined for this record",
+    Status.HETEROGENEOUS: "the region is heterogeneous (H1 is 2 or more)",
+    Status.DISCORDANT: "the site's L-moment ratios are discordant with its region's",
 }
 
 YEAR_REJECTED = (
