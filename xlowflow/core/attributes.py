@@ -16,7 +16,9 @@ _OWN = (
     *("long_name", "standard_name", "units", "comment", "grid_mapping", "cell_methods"),
     *("flag_masks", "flag_values", "flag_meanings", "lowflow_kind"),
 )
-INHERITED = ("history", "source")
+#: The first and last year of the annual values that a result was made from, as "1981-2014".
+SAMPLE_YEARS = "sample_years"
+INHERITED = ("history", "source", SAMPLE_YEARS)
 
 
 def described(long_name: str, units: str | None = None, **more: Any) -> Attrs:

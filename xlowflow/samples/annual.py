@@ -7,7 +7,7 @@ import xarray as xr
 
 from xlowflow.blocks.chunks import joined
 from xlowflow.core import checks
-from xlowflow.core.attributes import described, require_known_format
+from xlowflow.core.attributes import SAMPLE_YEARS, described, require_known_format
 from xlowflow.core.kinds import TAILS
 from xlowflow.core.types import Tail
 from xlowflow.times.stamps import holds_times, read_stamps, time_candidates
@@ -53,7 +53,11 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
             f"{call} needs numbers, not {sample.sizes[dim]} years of {sample.dtype}. Check the "
             "selection."
         )
-    return sample.copy(deep=False, data=joined(sample.variable, [dim]).data), dim
+    sample = sample.copy(deep=False, data=joined(sample.variable, [dim]).data)
+    sample.attrs = {name: value for name, value in sample.attrs.items() if name != SAMPLE_YEARS}
+    if dim == "year" and dim in sample.indexes and sample[dim].dtype.kind in "iu":
+        sample.attrs[SAMPLE_YEARS] = f"{sample.indexes[dim].min()}-{sample.indexes[dim].max()}"
+    return sample, dim
 
 
 def upper_tail_coordinate(years: int) -> dict[str, xr.Variable]:
