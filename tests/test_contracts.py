@@ -46,6 +46,7 @@ CALLS = {
     "design_flow/usgs": lambda q: q.lowflow.design_flow(standard="usgs", min_years=8),
     "exceeded": lambda q: q.lowflow.exceeded([70, 95], by="month", with_status=True),
     "indices": lambda q: q.lowflow.indices(),
+    "statistics": lambda q: q.lowflow.statistics(["7Q10", "1Q2", "4B3", "MAM30"], **FEW),
     "events": events,
     "events/given": lambda q: q.lowflow.events(q.lowflow.exceeded(80, by="month"), pooling="spa"),
     "events/auto": lambda q: q.lowflow.events(["Q70", "Q90"], year_start="auto", pooling="ic"),

@@ -27,9 +27,11 @@ from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
 from xlowflow.reports.flags import has, reasons
+from xlowflow.reports.statistics import statistics
 from xlowflow.reports.summary import summary
+from xlowflow.reports.tables import to_table
 from xlowflow.samples.descriptive import lmoments, plotting_positions
-from xlowflow.samples.event_tables import annual, to_table
+from xlowflow.samples.event_tables import annual
 from xlowflow.samples.events import events
 from xlowflow.samples.indices import indices
 from xlowflow.samples.minima import minima, minima_report
@@ -69,6 +71,7 @@ __all__ = [
     "return_period",
     "select",
     "simulate",
+    "statistics",
     "summary",
     "threshold_stability",
     "to_table",

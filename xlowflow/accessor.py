@@ -22,9 +22,11 @@ from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
 from xlowflow.reports.flags import has, reasons
+from xlowflow.reports.statistics import statistics
 from xlowflow.reports.summary import summary
+from xlowflow.reports.tables import to_table
 from xlowflow.samples.descriptive import lmoments, plotting_positions
-from xlowflow.samples.event_tables import annual, to_table
+from xlowflow.samples.event_tables import annual
 from xlowflow.samples.events import events
 from xlowflow.samples.indices import indices
 from xlowflow.samples.minima import minima, minima_report
@@ -44,6 +46,7 @@ class LowflowAccessor(Namespace):
     minima = expose(minima)
     minima_report = expose(minima_report)
     design_flow = expose(design_flow)
+    statistics = expose(statistics)
     exceeded = expose(exceeded)
     indices = expose(indices)
     events = expose(events)
@@ -61,7 +64,6 @@ class LowflowAccessor(Namespace):
 
     # On events
     annual = expose(annual)
-    to_table = expose(to_table)
     fit_events = expose(fit_events)
     fit_bivariate = expose(fit_bivariate)
 
@@ -76,6 +78,7 @@ class LowflowAccessor(Namespace):
     simulate = expose(simulate)
 
     # On any result, or its status
+    to_table = expose(to_table)
     has = expose(has)
     reasons = expose(reasons)
 

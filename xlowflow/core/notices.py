@@ -4,23 +4,38 @@ import sys
 import threading
 import uuid
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.status import Status, has
 
 _raised: set[str] = set()
 _lock = threading.Lock()
+_call: ContextVar[str] = ContextVar("call", default="")
 
 
 class LowflowWarning(UserWarning):
     """Something in the data changed a result. The ``status`` variable says in which cells."""
 
 
+@contextmanager
+def as_one_call() -> Iterator[None]:
+    """For a call that is made of several: their notices with the same message warn once."""
+    token = _call.set(uuid.uuid4().hex)
+    try:
+        yield
+    finally:
+        _call.reset(token)
+
+
 class Notice:
     """One call's warning for the cells that carry a flag."""
 
     def __init__(self, flags: Status, message: str) -> None:
-        self.flags, self.message, self._identity = flags, message, uuid.uuid4().hex
+        self.flags, self.message = flags, message
+        self._identity = _call.get() + message if _call.get() else uuid.uuid4().hex
 
     def __dask_tokenize__(self) -> tuple[int, str]:
         """Without the identity, so that the same call gives the same Dask keys."""

@@ -112,7 +112,7 @@ def _status_of(result: xr.Dataset | xr.DataArray, call: str) -> xr.DataArray:
         if kind := kind_of(result):
             result = result.assign(status=checked_marks(result, call, kind))
         return read_status(result["status"])
-    if isinstance(result, xr.DataArray) and _is_status(result):
+    if isinstance(result, xr.DataArray) and is_status(result):
         return read_status(result)
     raise ValueError(
         f"{call} needs a result with a 'status' variable, or that variable. For a level, a return "
@@ -120,7 +120,7 @@ def _status_of(result: xr.Dataset | xr.DataArray, call: str) -> xr.DataArray:
     )
 
 
-def _is_status(data: xr.DataArray) -> bool:
+def is_status(data: xr.DataArray) -> bool:
     return data.attrs.get("standard_name") == "status_flag" or str(data.name).endswith("status")
 
 

@@ -99,22 +99,8 @@ def _dates(days: Array, calendars: Array) -> Array:
     return dates
 
 
-def to_table(events: xr.Dataset) -> pd.DataFrame:
-    """The events as a tidy table with real dates, one row each. This computes them.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The cell's labels, then ``event``, ``start``, ``end``, ``event_year``, ``duration``,
-        ``deficit``, ``minimum``, ``censored``, and whether the event's year is ``accepted``.
-
-    Examples
-    --------
-    >>> flow = xr.DataArray([5, 1, 2, 5], {"time": xr.date_range("2001-01-01", periods=4)})
-    >>> flow.lowflow.events(3, min_duration=1).lowflow.to_table()[["start", "end", "deficit"]]
-           start        end  deficit
-    0 2001-01-02 2001-01-03      3.0
-    """
+def event_table(events: xr.Dataset) -> pd.DataFrame:
+    """The events with real dates, one row each."""
     names = [*kernels.TABLE, "accepted", "calendar", "status"]
     events = read_events(events, "to_table()", names, complete=False)
     events = events[names].compute().transpose(..., "event", "year")

@@ -1,0 +1,218 @@
+"""Any result as a pandas table."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from math import prod
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.core import checks, marks
+from xlowflow.core.attributes import require_known_format
+from xlowflow.core.kinds import kind_of
+from xlowflow.core.results import read_result
+from xlowflow.flow.units import units_of
+from xlowflow.kernels.arrays import Array
+from xlowflow.models.kinds import model_kind
+from xlowflow.reports.analysis import UNITS
+from xlowflow.reports.flags import is_status, reasons
+from xlowflow.samples.event_tables import event_table
+from xlowflow.samples.stored_events import EVENTS
+from xlowflow.times.stamps import holds_times
+
+#: What is asked of a site, and so is none of its coordinates.
+LABELS = (
+    *checks.ASKED_DIMS,
+    *("statistic", "year", "window", "month", "dayofyear", "lag", "draw", "rank"),
+)
+COUNTS = ("n", "first_year", "last_year")
+MOST_ROWS = 20_000_000
+MOST_SPREAD = 1000
+
+Columns = dict[str, Array | pd.api.extensions.ExtensionArray]
+
+
+def to_table(result: xr.Dataset | xr.DataArray) -> pd.DataFrame:
+    """A result as a table, with a row for each site and label. This computes it.
+
+    A label is what was asked of each site: a statistic, a duration, a return period, a year.
+    A model gives its parameters, without the sample and covariance that it keeps. Drought events
+    give a row each, with real dates.
+
+    Parameters
+    ----------
+    result : Dataset or DataArray
+        Any result. A DataArray holds no status, so its notes tell only where it has no value:
+        ask for levels ``with_status=True``, and for minima use `minima_report`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The site's coordinates, the labels, the result's variables, and ``notes``: the status in
+        words, empty where there is nothing to report. ``units`` follows the values that it is
+        of; a variable in other units is followed by ``<name>_units``, and a pure number by
+        nothing. A variable with a dimension of its own has a column for each of its labels, as
+        ``autocorrelation_1``.
+
+        For events: the cell's labels, then ``event``, ``start``, ``end``, ``event_year``,
+        ``duration``, ``deficit``, ``minimum``, ``censored``, and whether the event's year is
+        ``accepted``.
+
+    Raises
+    ------
+    ValueError
+        If the table would have over 20 million rows, or arithmetic has changed the status.
+
+    Examples
+    --------
+    >>> sample = xlowflow.tutorial.uk_minima().sel(station=[9002], duration=7)
+    >>> table = sample.lowflow.fit().lowflow.interval([2, 10]).lowflow.to_table()
+    >>> table[["station", "return_period", "estimate", "units"]].round()
+       station  return_period  estimate    units
+    0     9002            2.0      22.0  percent
+    1     9002           10.0      16.0  percent
+    """
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=_value_name(result))
+    if kind_of(result) is EVENTS or {"event_year", "start"} <= set(result.data_vars):
+        return event_table(result)
+    data = _shown(result)
+    sizes = _row_sizes(data)
+    if (rows := prod(sizes.values())) > MOST_ROWS:
+        raise ValueError(
+            f"The table would have {rows} rows, over the limit of {MOST_ROWS}. Select sites with "
+            ".sel(), or save the result with .to_netcdf()."
+        )
+    data = data.compute()
+    values = _values(data, sizes)
+    labels = {
+        f"{name}_in" if name in values else name: column for name, column in _labels(data, sizes)
+    }
+    table = pd.DataFrame(labels | values)
+    table.attrs = {
+        f"{name}_units": unit for name in data.data_vars if (unit := units_of(data[name].attrs))
+    }
+    return table
+
+
+def _value_name(values: xr.DataArray) -> Hashable:
+    if values.name is not None and values.name not in values.coords:
+        return values.name
+    return "values" if "value" in values.coords else "value"
+
+
+def _shown(result: xr.Dataset) -> xr.Dataset:
+    """What goes in the table, with each status in words."""
+    require_known_format(result.attrs)
+    kind = kind_of(result)
+    if kind and marks.mark_name("units") in result and set(kind.variables) <= set(result):
+        read_result(result, "to_table()", [kind])["status"].compute()  # refuses mixed units
+    unlisted = [
+        name
+        for name, variable in result.variables.items()
+        if marks.is_bookkeeping(name) or {"grid_mapping_name", "crs_wkt"} & set(variable.attrs)
+    ]
+    data = result.drop_vars(unlisted)
+    if model_kind(result) and "status" in data:
+        data = data.drop_dims(set(data.dims) - set(data["status"].dims))
+    if not data.data_vars:
+        raise ValueError("to_table() needs a result with a variable. This one has none.")
+    for name in [name for name in data.data_vars if is_status(data[name])]:
+        words = reasons(data[name]).where(data[name] != 0, "")
+        data[name] = xr.Variable(words.dims, words.data, {"standard_name": "status_flag"})
+    return data
+
+
+def _is_label(data: xr.Dataset, name: Hashable) -> bool:
+    own = data[name].dims or (name,)
+    return all(dim in LABELS or holds_times(data[dim]) for dim in own)
+
+
+def _row_sizes(data: xr.Dataset) -> dict[Hashable, int]:
+    """The dimensions of the rows, the site's first: the status's, unless it serves many values."""
+    shapes = [v.dims for v in data.data_vars.values() if not is_status(v)]
+    dims = data["status"].dims if "status" in data else max(shapes, key=len, default=())
+    if shapes and not any(set(shape) <= set(dims) for shape in shapes):
+        dims = (*dims, *(dim for dim in shapes[0] if dim not in dims))
+    return {dim: data.sizes[dim] for dim in sorted(dims, key=lambda dim: _is_label(data, dim))}
+
+
+def _column(variable: xr.Variable, sizes: Mapping[Hashable, int]) -> Array:
+    values = variable.to_base_variable()
+    if values.dtype.kind == "S":
+        values = values.copy(data=np.char.decode(values.values, errors="replace"))
+    return values.set_dims(dict(sizes)).values.flatten()
+
+
+def _labels(data: xr.Dataset, sizes: Mapping[Hashable, int]) -> Iterator[tuple[str, Array]]:
+    others = [name for name in data.coords if name not in sizes and name != UNITS]
+    # An id, the usual key of a table, stays first once it has been selected.
+    others.sort(key=lambda name: "cf_role" not in data[name].attrs)
+    names = [*sizes, *(name for name in others if set(data[name].dims) <= set(sizes))]
+    for name in sorted(names, key=lambda name: (_is_label(data, name), _is_asked(name, sizes))):
+        if not (name in data.dims and name in data.indexes and data.indexes[name].nlevels > 1):
+            yield str(name), _column(data[name].variable, sizes)
+
+
+def _is_asked(name: Hashable, sizes: Mapping[Hashable, int]) -> bool:
+    return name in LABELS and name in sizes
+
+
+def _values(data: xr.Dataset, sizes: Mapping[Hashable, int]) -> Columns:
+    columns: Columns = {}
+    units: dict[str, str] = {}
+    notes: Columns = {}
+    for name, values in _spread(data, sizes):
+        column = _column(values.variable, sizes)
+        if is_status(values):
+            notes[name.replace("status", "notes")] = column
+        elif "flag_values" in values.attrs:
+            meanings = values.attrs["flag_meanings"].split()
+            words = dict(zip(np.ravel(values.attrs["flag_values"]).tolist(), meanings, strict=True))
+            columns[name] = pd.Series(column).map(words).to_numpy()
+        elif name in COUNTS and column.dtype.kind == "f" and not (column % 1 > 0).any():
+            columns[name] = pd.array(column, dtype="Int64")
+        else:
+            columns[name] = column
+            if column.dtype.kind == "f" and units_of(values.attrs) != "1":
+                units[name] = units_of(values.attrs) or ""
+    if "notes" not in notes:
+        notes["notes"] = np.where(pd.DataFrame(columns).isna().all(axis=1), "no value", "")
+    return _with_units(columns, units, data, sizes) | notes
+
+
+def _spread(data: xr.Dataset, sizes: Mapping[Hashable, int]) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each variable over no more than the rows' dimensions."""
+    for name, values in data.data_vars.items():
+        own = [dim for dim in values.dims if dim not in sizes]
+        shape = [data.sizes[dim] for dim in own]
+        if prod(shape) > MOST_SPREAD:
+            raise ValueError(
+                f"{name!r} would need {prod(shape)} columns, one for each label of {own}. Make a "
+                "table of that variable alone, or drop it."
+            )
+        for index in np.ndindex(*shape):
+            labels = [str(data[dim].values[i]) for dim, i in zip(own, index, strict=True)]
+            yield "_".join([str(name), *labels]), values.isel(dict(zip(own, index, strict=True)))
+
+
+def _with_units(
+    columns: Columns, units: Mapping[str, str], data: xr.Dataset, sizes: Mapping[Hashable, int]
+) -> Columns:
+    """Each column of units goes after the values that it is of."""
+    rows, first = prod(sizes.values()), next(iter(units.values()), "1")
+    shared = np.full(rows, first, object)
+    if UNITS in data.coords and set(data[UNITS].dims) <= set(sizes):
+        by_row = _column(data[UNITS].variable, sizes)
+        # Units that a user has set on the values are newer than those of the labels.
+        if not first or first in by_row:
+            shared = by_row
+    last = [name for name, unit in units.items() if unit == first][-1:] or list(columns)[-1:]
+    found: Columns = {}
+    for name, column in columns.items():
+        found[name] = column
+        if name in last:
+            found["units"] = shared
+        elif units.get(name) and units[name] != first:
+            found[f"{name}_units"] = np.full(rows, units[name], object)
+    return found
