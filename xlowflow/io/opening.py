@@ -1,17 +1,17 @@
 """From files to one lazy flow array."""
 
 from collections.abc import Hashable, Iterable
-from math import prod
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xlowflow.blocks.chunks import BLOCK_BYTES, slab_chunks
 from xlowflow.flow.variables import pick_variable, select_flow
 from xlowflow.io import decoding, files, ragged
+from xlowflow.io.chunking import dask_chunks
 from xlowflow.io.joining import join, require_alike
-from xlowflow.kernels.arrays import ceil_div
+from xlowflow.io.stored import FileIdentity, StoredVariable
 from xlowflow.times.bounds import PLACED, bounds_name
 from xlowflow.times.stamps import (
     as_dates,
@@ -84,11 +84,13 @@ def open_flow(
 def _open_one(
     path: Path, variable: str | None, time_dim: str | None, codes: tuple[float, ...]
 ) -> xr.DataArray:
+    identity = FileIdentity.of(path)
     data = files.open_undecoded_times(path)
     data = data.set_coords(
         [n for n, v in data.data_vars.items() if str(n).lower() == "time" and holds_times(v)]
     )
     name = pick_variable(data, variable)
+    data[name] = _lazy(data[name], path, identity)
     data = ragged.unpack(decoding.decode_all_but(data, name), name, codes)
     if not time_candidates(data[name]):
         data = _with_its_one_step(data, name)
@@ -105,13 +107,29 @@ def _open_one(
         for label, coordinate in flow.coords.items()
         if label not in flow.indexes
     }
-    if flow.chunks is None:
-        flow = flow.chunk(_chunks(flow, time.dims[0]))
     # One file's packing may not hold another's flows when they are saved together.
     compression = {key: flow.encoding[key] for key in files.COMPRESSIONS if flow.encoding.get(key)}
     flow = decoding.decode(flow.assign_coords(coords), codes)
     flow.encoding = compression
     return flow
+
+
+def _lazy(flow: xr.DataArray, path: Path, identity: FileIdentity) -> xr.Variable:
+    stored = flow.encoding.get("chunksizes") or flow.encoding.get("chunks")
+    times = [flow.get_axis_num(flow[name].dims[0]) for name in time_candidates(flow)]
+    itemsize = decoding.decoded_type(flow).itemsize
+    shape = tuple(max(size, 1) for size in flow.shape)
+    if times:
+        chunks = dask_chunks(shape, stored, times[0], itemsize)
+    else:
+        chunks = dask_chunks((1, *shape), stored and (1, *stored), 0, itemsize)[1:]
+    if path.is_dir() or flow.dtype.kind not in "iuf":
+        return flow.variable.chunk(dict(zip(flow.dims, chunks, strict=True)))
+    source = StoredVariable(
+        path, str(flow.name), flow.shape, flow.dtype, identity, stored_chunks=stored
+    )
+    meta = np.empty((0,) * flow.ndim, source.dtype)
+    return flow.variable.copy(data=da.from_array(source, chunks, fancy=False, meta=meta))
 
 
 def _identifiers(data: xr.Dataset, flow: Hashable) -> list[Hashable]:
@@ -136,7 +154,7 @@ def _with_its_one_step(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     if len(valid) != 1:
         return data
     time = data[valid[0]]
-    values = data[name].variable.chunk().data[None]
+    values = data[name].data[None]
     flow = xr.Variable(("time", *data[name].dims), values, data[name].attrs, data[name].encoding)
     rest = data.drop_dims([dim for n in stamps for dim in data[n].dims]).drop_vars(
         stamps, errors="ignore"
@@ -147,24 +165,3 @@ def _with_its_one_step(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     return rest.assign({name: flow}).assign_coords(
         time=("time", time.values.reshape(1), time.attrs)
     )
-
-
-def _chunks(flow: xr.DataArray, time: Hashable) -> dict[Hashable, int | tuple[int, ...]]:
-    """Multiples of the stored chunks, so that nothing is decompressed twice."""
-    stored = dict(flow.encoding.get("preferred_chunks") or {})
-    unit = {dim: min(stored.get(dim, 1), size) for dim, size in flow.sizes.items()}
-    cells = [dim for dim in flow.dims if dim != time]
-    budget = BLOCK_BYTES / decoding.decoded_type(flow).itemsize
-    # A whole year lets minima work in place; station-major storage is best read by whole records.
-    steps = flow.sizes[time] if flow.dims[0] != time else min(flow.sizes[time], 366)
-    steps = min(steps, max(int(budget / prod(unit[dim] for dim in cells)), 1))
-    steps = max(steps // unit[time], 1) * unit[time]
-    # Counted in stored chunks, the cells are cut like any other slab.
-    counts = [(ceil_div(flow.sizes[dim], unit[dim]),) for dim in cells]
-    slabs = slab_chunks(counts, int(budget / (steps * prod(unit[dim] for dim in cells))))
-    chunks = {
-        dim: min(max(slab) * unit[dim], flow.sizes[dim])
-        for dim, slab in zip(cells, slabs, strict=True)
-    }
-    steps *= max(int(budget / 2 / (steps * prod(chunks.values()))), 1)
-    return {time: min(steps, flow.sizes[time]), **chunks}
