@@ -64,7 +64,7 @@ def code_description(subject: str, options: Collection[str] = ()) -> dict[str, A
 def marked_as(data: xr.Dataset, subject: str, options: Collection[str]) -> str | None:
     """The one of `options` that all cells are marked with, if that shows without computing."""
     mark = data.variables.get(mark_name(subject))
-    if mark is None or mark.chunks is not None or not mark.notnull().any():
+    if mark is None or mark.chunks is not None or np.isnan(mark.values).all():
         return None
     return next((text for text in options if _holds_only(mark.values, [code_of(text)])), None)
 
@@ -113,9 +113,11 @@ def _is_untouched(mark: xr.Variable, expected: Expected) -> bool:
 
 
 def _holds_only(mark: Array, codes: Sequence[int]) -> bool:
+    if mark.dtype.kind == "i" and mark.size and mark.min() == mark.max():
+        return int(mark.flat[0]) in codes
     known = np.isnan(mark)
     for code in codes:
-        known = known | (mark == code if mark.dtype.kind == "i" else np.abs(mark - code) <= SLACK)
+        known = known | (np.abs(mark - code) <= SLACK)
     return bool(known.all())
 
 

@@ -20,7 +20,7 @@ ORIGIN_ATTRS = described("value of the covariate at which the parameters hold")
 
 def migrated(result: xr.Dataset) -> xr.Dataset:
     """For a result whose status is already integers. A user's subset of variables is mended too."""
-    if "status" in result:
+    if "status" in result and result.attrs.get("lowflow_format") != FORMAT:
         result = result.assign(status=migrated_status(result.variables["status"], result.attrs))
     if "covariate_origin" in result.attrs and "covariate_origin" not in result:
         origin = int(result.attrs["covariate_origin"])

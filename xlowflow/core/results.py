@@ -33,12 +33,17 @@ def read_result(
     require_variables(data, call, kind.variables)
     data = data.copy()
     data.attrs = _restored_attrs(data, kind)
+    held = data.variables
+    mended = {
+        name: held[name].round()
+        for name in WHOLE_NUMBERS
+        if name in data.data_vars and held[name].dtype.kind == "f"
+    }
     if "status" in data:
-        data["status"] = marks.checked_status(data, _expected(data, kind, call, refits))
-    for name in WHOLE_NUMBERS:
-        if name in data and data[name].dtype.kind == "f":
-            data[name] = data.variables[name].round()
-    return _without_levels(migrated(data))
+        status = marks.checked_status(data, _expected(data, kind, call, refits))
+        if status is not held["status"]:
+            mended["status"] = status
+    return _without_levels(migrated(data.assign(mended) if mended else data))
 
 
 def read_status(status: xr.DataArray) -> xr.DataArray:

@@ -32,8 +32,9 @@ class Kept:
 
     inputs: dict[str, xr.DataArray]
     core: tuple[Hashable, ...]
-    #: Gives each cell's `fingerprint` and number of `years` from those inputs.
-    measure: Callable[..., Fields]
+    #: Each of these takes those inputs, and gives a number for each cell.
+    fingerprint: Callable[..., Array]
+    count_years: Callable[..., Array]
 
     @property
     def years(self) -> xr.DataArray:
@@ -60,7 +61,12 @@ def with_fingerprint(model: xr.Dataset, kept: Kept) -> xr.Dataset:
     attrs = described(
         "fingerprint of the fitted values", units.units_of(kept.inputs["sample"].attrs)
     )
-    found = map_cells(kept.measure, kept.inputs, {"fingerprint": Out(attrs)}, core=kept.core)
+    found = map_cells(
+        partial(_fingerprint, kept.fingerprint),
+        kept.inputs,
+        {"fingerprint": Out(attrs)},
+        core=kept.core,
+    )
     return model.assign({FINGERPRINT: found.variables["fingerprint"]})
 
 
@@ -73,7 +79,12 @@ def annual_values(model: xr.Dataset, call: str) -> Kept:
 
 
 def _annual(sample: xr.DataArray, dim: Hashable) -> Kept:
-    return Kept(inputs={"sample": in_order(sample, dim)}, core=(dim,), measure=_measure_annual)
+    return Kept(
+        inputs={"sample": in_order(sample, dim)},
+        core=(dim,),
+        fingerprint=fingerprints.fingerprint,
+        count_years=_count_values,
+    )
 
 
 def event_values(model: xr.Dataset, call: str, name: str = "sample") -> Kept:
@@ -85,7 +96,8 @@ def event_values(model: xr.Dataset, call: str, name: str = "sample") -> Kept:
     return Kept(
         inputs={"sample": model[name], "event_year": model["event_year"], "accepted": accepted},
         core=("event", "year"),
-        measure=partial(_measure_events, labels=accepted["year"].values),
+        fingerprint=partial(_events_fingerprint, labels=accepted["year"].values),
+        count_years=_count_accepted,
     )
 
 
@@ -102,17 +114,21 @@ def _require_layout(
             )
 
 
-def _measure_annual(sample: Array) -> Fields:
-    sample = as_sample(sample)
-    return {"fingerprint": fingerprints.fingerprint(sample), "years": arrays.count(sample)}
+def _fingerprint(fingerprint: Callable[..., Array], **values: Array) -> Fields:
+    return {"fingerprint": fingerprint(**values)}
 
 
-def _measure_events(sample: Array, event_year: Array, accepted: Array, labels: Array) -> Fields:
-    values = np.where(year_index(event_year, labels) >= 0, sample.astype(float), np.nan)
-    return {
-        "fingerprint": fingerprints.fingerprint(np.sort(values, axis=1)),
-        "years": (accepted == 1).sum(axis=1),
-    }
+def _events_fingerprint(sample: Array, event_year: Array, labels: Array, **_: Array) -> Array:
+    """Of the events of the labelled years."""
+    return fingerprints.of_unordered(sample, year_index(event_year, labels) >= 0)
+
+
+def _count_values(sample: Array) -> Array:
+    return arrays.count(as_sample(sample))
+
+
+def _count_accepted(accepted: Array, **_: Array) -> Array:
+    return (accepted == 1).sum(axis=1)
 
 
 def flagged_status(model: xr.Dataset, kept: Kept) -> xr.DataArray:
@@ -138,23 +154,26 @@ def _compared(model: xr.Dataset, kept: Kept, problem: str | None, counted: bool)
         inputs["n"] = model["n"]
     if FINGERPRINT in model:
         inputs["recorded"] = model[FINGERPRINT]
-    kernel = partial(_compare, measure=kept.measure, problem=problem)
+    kernel = partial(
+        _compare, fingerprint=kept.fingerprint, count_years=kept.count_years, problem=problem
+    )
     return map_cells(kernel, inputs, {"status": status_out()}, core=kept.core)["status"]
 
 
 def _compare(
     status: Array,
-    measure: Callable[..., Fields],
+    fingerprint: Callable[..., Array],
+    count_years: Callable[..., Array],
     problem: str | None,
     n: Array | None = None,
     recorded: Array | None = None,
     **values: Array,
 ) -> Fields:
-    found, changed = measure(**values), np.zeros(len(status), bool)
+    changed = np.zeros(len(status), bool)
     if n is not None:
-        changed |= ~np.isnan(n) & (found["years"] != n)
+        changed |= ~np.isnan(n) & (count_years(**values) != n)
     if recorded is not None:
-        changed |= fingerprints.differ(found["fingerprint"], recorded)
+        changed |= fingerprints.differ(fingerprint(**values), recorded)
     if problem is not None and changed.any():
         raise ValueError(problem)
     return {"status": status | flag(changed, Status.SAMPLE_CHANGED)}

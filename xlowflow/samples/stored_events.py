@@ -65,17 +65,19 @@ def _require_layout(events: xr.Dataset, call: str) -> None:
 
 
 def _check(call: str, status: Array, event_year: Array, **events: Array) -> Fields:
+    held = ~np.isnan(event_year)
     for days in (event_year, events.get("start", event_year)):
-        if (np.abs(days - np.round(days)) > 0).any():
+        if (days[held] % 1 > 0).any():
             raise ValueError(
                 f"{call} cannot use events that were interpolated or averaged, since the events "
                 "of two cells are not the same droughts. Interpolate the answers, or the flow."
             )
     if "n_events" in events:
         listed = ~np.isnan(events["n_events"]) & ~has(status, Status.TOO_MANY_EVENTS)
-        lacking = arrays.count(event_year) != events["n_events"]
+        lacking = np.count_nonzero(held, axis=1) != events["n_events"]
         if "duration" in events and "total_duration" in events:
-            lacking |= arrays.total(events["total_duration"]) > arrays.total(events["duration"])
+            in_events = np.add.reduce(events["duration"], axis=1, dtype=float, where=held)
+            lacking |= arrays.total(events["total_duration"]) > in_events
         if (listed & lacking).any():
             raise ValueError(
                 f"{call} needs all of a record's events, but some have been removed, added or "

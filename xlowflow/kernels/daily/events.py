@@ -161,9 +161,12 @@ def _split_by_year(
 
 def year_index(event_year: Array, labels: Array) -> Array:
     """Each event's position among the labelled years; -1 for padding and for other years."""
-    order = np.argsort(labels)
-    index = order[np.clip(np.searchsorted(labels[order], event_year), 0, len(labels) - 1)]
-    return np.where(labels[index] == event_year, index, -1)
+    listed = ~np.isnan(event_year)  # most of a table of events is padding
+    years, order = event_year[listed], np.argsort(labels)
+    found = order[np.minimum(np.searchsorted(labels[order], years), len(labels) - 1)]
+    index = np.full(event_year.shape, -1)
+    index[listed] = np.where(labels[found] == years, found, -1)
+    return index
 
 
 def yearly_counts(index: Array, accepted: Array) -> Array:

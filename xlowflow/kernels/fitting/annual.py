@@ -31,10 +31,15 @@ def with_exact_zeros(sample: Array, options: FitOptions) -> Array:
 
 def split_zeros(x: Array, options: FitOptions) -> tuple[Array, Array]:
     """Each row's non-zero values in ascending order, and its number of zeros."""
-    dry = dry_values(x, options)
-    wet = np.where(dry, np.nan, x)
-    wet.sort(axis=-1)
-    return wet, np.count_nonzero(dry, axis=-1)
+    wet = np.sort(x, axis=-1)
+    # A row's two ends tell whether it has zeros, and few rows do.
+    ends = np.stack([wet[..., 0], arrays.at(wet, arrays.count(wet) - 1)], axis=-1)
+    with_zeros = dry_values(ends, options)[..., 0]
+    dry = dry_values(wet[with_zeros], options)
+    wet[with_zeros] = np.sort(np.where(dry, np.nan, wet[with_zeros]), axis=-1)
+    n_dry = np.zeros(with_zeros.shape, np.intp)
+    n_dry[with_zeros] = np.count_nonzero(dry, axis=-1)
+    return wet, n_dry
 
 
 def blank_fit(cells: int, options: FitOptions) -> Fields:
@@ -72,12 +77,14 @@ def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
             censored | is_truncated(options, n_dry) & (fit["scale"] > 0), below, 0
         )
         fit["p_zero"] = np.where(censored, below, fit["p_zero"])
+    negative = n_dry > 0
+    negative[negative] = (sample[negative] < 0).any(axis=1)
     fit["status"] |= (
         record_status(n, options.min_years)
         | flag(constant, Status.CONSTANT)
         | flag(enough & ~constant & ~fittable & (n_wet > 0), Status.FIT_FAILED)
         | flag(n_dry > 0, zeros_flag(options.upper))
-        | flag((sample < 0).any(axis=1), Status.NEGATIVE_FLOW)
+        | flag(negative, Status.NEGATIVE_FLOW)
         | flag(_bound_inside(family, fit, least, most, options), Status.BOUND_INSIDE_SAMPLE)
     )
     return fit | {"n": n}
