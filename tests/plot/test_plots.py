@@ -70,7 +70,7 @@ def test_panels_and_given_axes():
     levels = GRID.lowflow.design_flow([7, 30], [2, 10, 50])
     axes = levels.lowflow.plot.map()
     assert axes.shape == (3, 2)
-    assert axes[1, 1].get_title() == "T = 10 years, 30-day"
+    assert axes[1, 1].get_title() == "30Q10"
     assert "synthetic" in texts()
     _, ax = plt.subplots()
     assert levels[0, 0].lowflow.plot.map(ax=ax) is ax

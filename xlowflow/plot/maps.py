@@ -1,51 +1,26 @@
-"""Maps of return levels, change, and the chosen family."""
+"""Maps of return levels, change, rarity, events and the chosen family."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from xlowflow.core import checks
-from xlowflow.core.results import read_status
 from xlowflow.core.types import Numbers
 from xlowflow.kernels.arrays import Array, ceil_div
-from xlowflow.kernels.status import Status, has
-from xlowflow.models.answers import return_level
-from xlowflow.models.kinds import model_kind
-from xlowflow.plot import style
+from xlowflow.plot import style, titles
+from xlowflow.plot.layers import Doubt, Mark, marked_cells, read_layers
 from xlowflow.plot.places import Places
-from xlowflow.plot.scales import CHANGES, choose_scale
+from xlowflow.plot.scales import Scale, ScaleOptions, choose_scale
+from xlowflow.plot.style import AxesArray, GivenAxes
 
-MAIN_VARIABLES = (
-    "return_level",
-    "recurrence",
-    "relative_change",
-    "ensemble_median",
-    "slope",
-    "unstable_share",
-    "estimate",
-    "exceeded",
-)
 MOST_PANELS = 30
-
-
-@dataclass(frozen=True)
-class Mark:
-    text: str
-    colour: str
-    marker: str
-
-
-DRY = Mark("dry", "#B5651D", "v")
-ZERO = Mark("zero", DRY.colour, "v")
-DRY_REFERENCE = Mark("dry in the reference period", "#F0E442", "v")
-CLIPPED = Mark("fit clipped to 0", "#F781BF", "X")
-INFINITE = Mark("beyond the fitted bound", "black", "^")
-NO_RESULT = Mark("no result", style.GREY, "s")
-NO_DATA = Mark("no data", "none", "o")
 
 
 def map(
@@ -53,47 +28,78 @@ def map(
     variable: str | None = None,
     *,
     return_period: Numbers = 10,
-    ax: Any = None,
+    ax: GivenAxes | None = None,
     log: bool | None = None,
-    cmap: Any = None,
+    cmap: str | Colormap | None = None,
     vmin: float | None = None,
     vmax: float | None = None,
     min_agreement: float = 0.8,
     title: str | None = None,
-) -> Any:
+    figsize: tuple[float, float] | None = None,
+    marker_size: float | None = None,
+) -> Axes | AxesArray:
     """Map a result on its grid, or its stations as points, with a panel for each other label.
 
-    Dry cells, clipped cells and cells with no result get marks of their own; cells without data
-    stay blank. Telling dry from clipped needs the status, so map a model or a result made
-    ``with_status=True``. Change is drawn on a diverging scale, hatched where it is not
-    significant or the members disagree.
+    Dry cells, clipped cells and cells with no result get marks of their own. Telling dry from
+    clipped needs the status, so map a model or a result made ``with_status=True``.
+
+    Change and trend are drawn on a diverging scale. Where they are not significant, or the members
+    of an ensemble disagree, a grid is hatched and a station is hollow. Return periods are drawn in
+    classes, of which the last begins near twice the length of the record.
 
     Parameters
     ----------
+    data : Dataset or DataArray
+        A model, drought events, or any result over cells.
     variable : str, optional
-        Of a Dataset; by default its main one. ``"distribution"`` maps the choice of `select`.
+        The variable of a Dataset to map; by default its main one. ``"distribution"`` maps the
+        choice of `select`. Of events the default is their number; ``"deficit"``, ``"duration"``
+        and ``"minimum"`` map each cell's worst event.
     return_period : float or list
-        For a model: the levels to map.
-    ax : Axes, or one for each panel
-        May be a cartopy axis.
+        For a model: the return periods, in years, whose levels are mapped.
+    ax : Axes, or one for each panel, optional
+        Where to draw; by default in a new figure. It may be a cartopy axis.
     log : bool, optional
-        By default the scale is logarithmic if the positive values span a factor of 30.
-    cmap, vmin, vmax, title : optional
+        Use a logarithmic colour scale. By default it is used if the positive values span a factor
+        of 30.
+    cmap : str or Colormap, optional
+        The matplotlib colour map.
+    vmin, vmax : float, optional
+        The ends of the colour scale. A scale of change stays centred on 0 unless both are given.
+        For return periods, `vmax` is where the last class begins.
     min_agreement : float
-        For an ensemble summary: hatch where a smaller share of the members agree in sign.
+        For an ensemble summary: the share of the members that must agree in sign.
+    title : str, optional
+        By default it says what is shown, as "7Q10, 1981 to 2014".
+    figsize : (width, height), optional
+        The size of a new figure, in inches.
+    marker_size : float, optional
+        The area of a station's marker in square points, as ``s`` of matplotlib's ``scatter``. By
+        default it shrinks from 70 to 5 as the stations get more.
 
     Returns
     -------
     Axes, or an array of them for several panels
 
+    Raises
+    ------
+    ValueError
+        If the variable is unknown, the map would have over 30 panels, `ax` does not hold one Axes
+        for each panel, or both `ax` and `figsize` are given.
+
     Examples
     --------
     >>> flow = xlowflow.tutorial.synthetic_grid(12, 16, years=20)
     >>> levels = flow.lowflow.design_flow(7, 10, standard="usgs", with_status=True)
-    >>> ax = levels.lowflow.plot.map()
+    >>> levels.lowflow.plot.map().get_title()
+    '7Q10, 1981 to 2000, synthetic data'
     """
-    layers, doubt = _layers(data, variable, return_period, min_agreement)
+    min_agreement = checks.number("min_agreement", min_agreement, 0, 1)
+    layers, doubt = read_layers(data, variable, return_period, min_agreement)
     places = Places.of(layers["values"])
+    if marker_size is not None:
+        size = checks.number("marker_size", marker_size, 0, strict=True)
+        places = replace(places, marker_size=size)
     panel_dims = [dim for dim in layers["values"].dims if dim not in places.dims]
     shape = [layers.sizes[dim] for dim in panel_dims]
     if not 0 < (count := int(np.prod(shape))) <= MOST_PANELS or not layers["values"].size:
@@ -102,153 +108,101 @@ def map(
             f"{MOST_PANELS}, or reduce it."
         )
     layers = layers.compute().broadcast_like(layers["values"]).transpose(*panel_dims, *places.dims)
-    values = layers["values"]
-    marks = _marks(layers)
+    values, marks = layers["values"], marked_cells(layers)
     coloured = ~np.any(list(marks.values()), axis=0)
-    scale = choose_scale(values, values.values[coloured], log, cmap, vmin, vmax)
-    axes = _panel_axes(ax, shape, places)
+    options = ScaleOptions(log=log, cmap=cmap, vmin=vmin, vmax=vmax, of_points=not places.is_grid)
+    picture = _Picture(
+        values=values,
+        places=places,
+        scale=choose_scale(layers, coloured, options),
+        marks=marks,
+        coloured=coloured,
+        doubtful=coloured & (layers["doubtful"].values if doubt else False),
+    )
+    axes = _panel_axes(ax, shape, places, figsize)
     for panel, index in zip(axes, np.ndindex(*shape), strict=True):
-        own = values.values[(*index, ...)]
-        image = places.paint(
-            panel, scale.encode(own), coloured[(*index, ...)], norm=scale.norm, cmap=scale.cmap
-        )
-        for mark, where in marks.items():
-            if where[index].any():
-                places.mark(panel, own, where[(*index, ...)], mark.colour, mark.marker)
-        if doubt and (hatched := (layers["doubtful"].values & coloured)[(*index, ...)]).any():
-            places.hatch(panel, own, hatched)
-        places.frame(panel, style.label(values))
+        picture.draw(panel, index)
         if count > 1:
-            names = (
-                style.coordinate_text(dim, values[dim].values[i])
-                for dim, i in zip(panel_dims, index, strict=True)
-            )
-            panel.set_title(", ".join(names), fontsize="medium")
+            panel.set_title(titles.panel_title(values[index], panel_dims), fontsize="medium")
             if ax is None:
                 panel.label_outer()
-    heading = style.heading(
-        values.squeeze(panel_dims) if count == 1 else values,
-        skip=["distribution"] if variable in ("family", "distribution") else [],
-    )
+    heading = titles.map_title(values.squeeze(panel_dims) if count == 1 else values)
     heading = heading if title is None else style.plain(title)
     if count == 1:
         axes[0].set_title(heading)
     elif ax is None or title is not None:
         axes[0].figure.suptitle(heading)
     if coloured.any():
-        scale.draw(image, list(axes), values)
-    _legend(
-        axes,
-        places,
-        marks,
-        doubt if doubt and (layers["doubtful"].values & coloured).any() else None,
-        own_figure=ax is None,
-    )
+        picture.scale.draw(list(axes), values)
+    _legend(axes[0], picture.legend_entries(doubt), own_figure=ax is None)
     return axes[0] if count == 1 else axes.reshape(shape)
 
 
-def _layers(
-    data: xr.DataArray | xr.Dataset,
-    variable: str | None,
-    return_period: Numbers,
-    min_agreement: float,
-) -> tuple[xr.Dataset, str | None]:
-    """`values`, and where known their `status` and where they are `doubtful`; and why so."""
-    if isinstance(data, xr.DataArray):
-        return data.assign_attrs(variable=data.name).to_dataset(name="values"), None
-    if variable is None and model_kind(data) and "return_level" not in data:
-        data = return_level(data, return_period, with_status=True)
-    variable = (
-        "family"
-        if variable == "distribution"
-        else variable or next((n for n in MAIN_VARIABLES if n in data), None)
-    )
-    values = data[checks.choice("variable", variable, [str(name) for name in data.data_vars])]
-    about = data.attrs.get("summarised") if variable == "ensemble_median" else variable
-    layers = values.assign_attrs(variable=about).to_dataset(name="values")
-    if "status" in data and set(data["status"].dims) <= set(values.dims):
-        layers["status"] = read_status(data["status"]).variable
-    if variable == "ensemble_median" and about in CHANGES:
-        return layers.assign(
-            doubtful=data["agreement"].variable < min_agreement
-        ), f"under {min_agreement:.0%} of members agree"
-    if about in CHANGES and "significant" in data:
-        return layers.assign(doubtful=data["significant"].variable != 1), "not significant"
-    return layers, None
+@dataclass(frozen=True, kw_only=True)
+class _Picture:
+    """All panels of a map. Its arrays are over the panels and then the places."""
+
+    values: xr.DataArray
+    places: Places
+    scale: Scale
+    marks: dict[Mark, Array]
+    coloured: Array
+    doubtful: Array
+
+    def draw(self, ax: Axes, index: tuple[int, ...]) -> None:
+        panel = (*index, ...)
+        values, places = self.values.values[panel].astype(float), self.places
+        places.paint(ax, values, self.coloured[panel], self.doubtful[panel], self.scale)
+        for mark, where in self.marks.items():
+            if where[panel].any():
+                places.mark(ax, values, where[panel], mark)
+        places.frame(ax, style.label(self.values))
+
+    def legend_entries(self, doubt: Doubt | None) -> list[Artist]:
+        entries: list[Artist] = []
+        if doubt and self.places.is_grid and self.doubtful.any():
+            entries.append(Patch(fc="none", ec="0.15", hatch="///", label=doubt.unsure))
+        elif doubt and not self.places.is_grid:
+            entries.append(_point(doubt.sure, "o", mfc="0.35", mec="0.25"))
+            entries.append(_point(doubt.unsure, "o", mfc="none", mec="0.35", mew=1.2))
+        for mark, where in self.marks.items():
+            if where.any() and self.places.is_grid:
+                entries.append(Patch(fc=mark.colour, ec="0.25", label=mark.text))
+            elif where.any():
+                entries.append(_point(mark.text, mark.marker, mfc=mark.colour, mec="0.25", mew=0.5))
+        return entries
 
 
-def _marks(layers: xr.Dataset) -> dict[Mark, Array]:
-    """The cells that are not coloured by their value."""
-    values, about = layers["values"].values.astype(float), layers["values"].attrs["variable"]
-    absent = values < 0 if about == "family" else np.isnan(values)
-    zero = (values == 0) & (
-        about
-        in ("return_level", "estimate", "reference_level", "future_level", "minimum", "exceeded")
-    )
-    upper = layers["values"].attrs.get("tail") == "upper"
-    if "status" not in layers:
-        zeros = (
-            Mark("zero (dry, or clipped)", ZERO.colour, ZERO.marker)
-            if about == "return_level" and not upper
-            else ZERO
-        )
-        return {zeros: zero, INFINITE: np.isinf(values), Mark("no result", "none", "o"): absent}
-    status = layers["status"].values
-    clipped, empty = zero & has(status, Status.CLIPPED), absent & has(status, Status.NO_DATA)
-    undefined = absent & has(status, Status.DRY_REFERENCE)
-    return {
-        ZERO if upper else DRY: zero & ~clipped,
-        DRY_REFERENCE: undefined,
-        CLIPPED: clipped,
-        INFINITE: np.isinf(values),
-        NO_RESULT: absent & ~empty & ~undefined,
-        NO_DATA: empty,
-    }
+def _point(text: str, marker: str, **look: Any) -> Line2D:
+    return Line2D([], [], linestyle="", marker=marker, label=text, **look)
 
 
-def _panel_axes(ax: Any, shape: list[int], places: Places) -> Any:
+def _panel_axes(
+    ax: GivenAxes | None, shape: list[int], places: Places, figsize: tuple[float, float] | None
+) -> AxesArray:
     count = int(np.prod(shape))
-    columns = (
-        shape[-1] if len(shape) > 1 and 1 < shape[-1] <= 5 else min(count, 2 if count == 4 else 3)
-    )
-    rows, width = ceil_div(count, columns), 6.6 if count == 1 else 4.2
+    if ax is not None and figsize is not None:
+        raise ValueError("figsize= is for a new figure. Give ax= or figsize=, not both.")
     if ax is not None:
         return style.several_axes(ax, 1, count, (0, 0))
-    axes = style.several_axes(
-        None,
-        rows,
-        columns,
-        (width * columns + 1.6, width * max(places.height_ratio, 0.45) * rows + 1.3),
-    )
+    if len(shape) > 1 and 1 < shape[-1] <= 5:
+        columns = shape[-1]
+    else:
+        columns = 2 if count == 4 else min(count, 3)
+    rows, width = ceil_div(count, columns), 6.6 if count == 1 else 4.2
+    if figsize is None:
+        figsize = (width * columns + 1.6, width * max(places.height_ratio, 0.45) * rows + 1.3)
+    elif np.shape(figsize) != (2,):
+        raise ValueError(f"figsize must be a width and a height, as (8, 5), not {figsize!r}.")
+    axes = style.several_axes(None, rows, columns, figsize)
     for unused in axes[count:]:
         unused.remove()
     return axes[:count]
 
 
-def _legend(
-    axes: Any, places: Places, marks: dict[Mark, Array], doubt: str | None, own_figure: bool
-) -> None:
-    handles: list[Any] = [
-        Patch(facecolor=mark.colour, edgecolor="0.25", label=mark.text)
-        if places.is_grid
-        else Line2D(
-            [],
-            [],
-            linestyle="",
-            marker=mark.marker,
-            mfc=mark.colour,
-            mec="0.25",
-            mew=0.5,
-            label=mark.text,
-        )
-        for mark, where in marks.items()
-        if where.any()
-    ]
-    if doubt:
-        handles.append(Patch(facecolor="none", edgecolor="0.15", hatch="////", label=doubt))
-    if handles and own_figure:
-        axes[0].figure.legend(
-            handles=handles, loc="outside lower center", ncols=len(handles), frameon=False
-        )
-    elif handles:
-        axes[0].legend(handles=handles, fontsize="small", loc="lower left")
+def _legend(ax: Axes, entries: list[Artist], own_figure: bool) -> None:
+    if entries and own_figure:
+        columns = len(entries) if len(entries) <= 4 else 3
+        ax.figure.legend(handles=entries, loc="outside lower center", ncols=columns, frameon=False)
+    elif entries:
+        ax.legend(handles=entries, fontsize="small", loc="lower left")

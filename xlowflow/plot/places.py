@@ -12,6 +12,8 @@ from matplotlib.colors import ListedColormap
 from xlowflow.core import checks
 from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.plot import style
+from xlowflow.plot.layers import Mark
+from xlowflow.plot.scales import Scale
 
 NAMES = {"latitude": ("lat", "latitude", "nav_lat"), "longitude": ("lon", "longitude", "nav_lon")}
 MOST_TICKS = 30
@@ -48,6 +50,8 @@ class Places:
     labels: tuple[str, str]
     #: The names of stations that have no position, and are drawn in a row.
     names: Array | None = None
+    #: The area of a station's marker, if the user chose it.
+    marker_size: float | None = None
 
     @classmethod
     def of(cls, data: xr.DataArray) -> "Places":
@@ -109,38 +113,47 @@ class Places:
 
         return {"transform": PlateCarree()}
 
-    def _scatter(self, ax: Axes, shown: Array, values: Array, **options: Any) -> Any:
+    def _scatter(
+        self, ax: Axes, shown: Array, values: Array, share: float = 1, **options: Any
+    ) -> None:
         y = self.y if self.names is None else np.nan_to_num(values, posinf=0)
-        size = float(np.clip(9000 / self.x.size, 5, 70))
-        return ax.scatter(self.x[shown], y[shown], size, linewidths=0.4, **options, **self._on(ax))
+        size = self.marker_size or float(np.clip(12_000 / self.x.size, 5, 70))
+        options = {"linewidths": 0.4} | options | self._on(ax)
+        ax.scatter(self.x[shown], y[shown], size * share, **options)
 
-    def _mesh(self, ax: Axes, values: Array, **options: Any) -> Any:
+    def _mesh(self, ax: Axes, values: Array, **options: Any) -> None:
         x, y = self.x, self.y
         if (x == x[:1]).all() and (y == y[:, :1]).all():
             x, y = _edges(x[0], 0), _edges(y[:, 0], 0)
         else:
             x, y = (_edges(_edges(centres, 0), 1) for centres in (x, y))
-        return ax.pcolormesh(
+        ax.pcolormesh(
             x, y, np.ma.masked_invalid(values), rasterized=True, **options, **self._on(ax)
         )
 
-    def paint(self, ax: Axes, values: Array, shown: Array, **colours: Any) -> Any:
+    def paint(self, ax: Axes, values: Array, shown: Array, doubtful: Array, scale: Scale) -> None:
+        """Doubtful cells are hatched, and doubtful stations hollow: hatching would hide them."""
+        codes, colours = scale.encode(values), {"norm": scale.norm, "cmap": scale.cmap}
         if self.is_grid:
-            return self._mesh(ax, np.where(shown, values, np.nan), **colours)
-        return self._scatter(
-            ax, shown, values, c=values[shown], **({"edgecolors": "0.25"} | colours)
-        )
-
-    def mark(self, ax: Axes, values: Array, shown: Array, colour: str, marker: str) -> None:
-        if not self.is_grid:
-            self._scatter(ax, shown, values, facecolors=colour, edgecolors="0.25", marker=marker)
-        elif colour != "none":
-            self._mesh(ax, np.where(shown, 1.0, np.nan), cmap=ListedColormap([colour]))
-
-    def hatch(self, ax: Axes, values: Array, shown: Array) -> None:
-        if not self.is_grid or min(shown.shape) < 2:
-            self._scatter(ax, shown, values, facecolors="none", edgecolors="0.15", hatch="//////")
+            self._mesh(ax, np.where(shown, codes, np.nan), **colours)
+            if doubtful.any():
+                self._hatch(ax, doubtful)
             return
+        sure = shown & ~doubtful
+        self._scatter(ax, sure, codes, c=codes[sure], edgecolors="0.25", zorder=1.2, **colours)
+        if doubtful.any():
+            rings = scale.cmap(scale.norm(codes[doubtful]))
+            look = {"facecolors": "none", "edgecolors": rings, "linewidths": 1.1, "zorder": 1.1}
+            self._scatter(ax, doubtful, codes, 0.75, **look)
+
+    def mark(self, ax: Axes, values: Array, shown: Array, mark: Mark) -> None:
+        if not self.is_grid:
+            look = {"facecolors": mark.colour, "edgecolors": "0.25", "marker": mark.marker}
+            self._scatter(ax, shown, values, mark.size, zorder=1.3 if mark.size == 1 else 1, **look)
+        elif mark.colour != "none":
+            self._mesh(ax, np.where(shown, 1.0, np.nan), cmap=ListedColormap([mark.colour]))
+
+    def _hatch(self, ax: Axes, shown: Array) -> None:
         # Each cell is doubled, so that the contour follows its edges and not its centre.
         x, y = (_edges(_edges(centres, 0), 1) for centres in (self.x, self.y))
         rows, columns = (np.repeat(np.arange(size), 2) for size in shown.shape)
@@ -151,7 +164,7 @@ class Places:
             shown[np.ix_(rows, columns)],
             [0.5, 1.5],
             colors="none",
-            hatches=["////"],
+            hatches=["///"],
             **self._on(ax),
         )
 
@@ -160,6 +173,7 @@ class Places:
             return
         ax.set(xlabel=self.labels[0], ylabel=self.labels[1] if self.names is None else value_label)
         if self.names is None:
+            ax.locator_params(axis="x", nbins=4 if self.height_ratio > 1 else 7)
             # Stations along one line would squeeze the box to nothing.
             roomy = self.is_grid or 0.3 < self.height_ratio < 1.3
             ax.set_aspect(self.aspect, adjustable="box" if roomy else "datalim")

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
@@ -11,11 +11,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from numpy.typing import NDArray
 
 from xlowflow.core import checks
 from xlowflow.flow import units
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+#: The panels of a figure, as `matplotlib.pyplot.subplots` gives them.
+AxesArray = NDArray[np.object_]
+GivenAxes = Axes | Sequence[Axes] | AxesArray
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY = (
@@ -42,10 +46,10 @@ def unit_text(unit: str | None) -> str:
     if not unit or unit == "1":
         return ""
     if units.parse(unit):
-        return re.sub(
-            r"-?\d", lambda match: match[0].translate(_RAISED), str(units.canonical(unit))
-        )
-    return plain({"percent": "%", "year": "years", "day": "days"}.get(unit, unit))
+        unit = str(units.canonical(unit))
+    elif not unit.endswith("-1"):
+        return plain({"percent": "%", "year": "years", "day": "days"}.get(unit, unit))
+    return plain(re.sub(r"(?<=[a-z])-?[123]\b", lambda power: power[0].translate(_RAISED), unit))
 
 
 def label(data: xr.DataArray, name: str | None = None, width: int = 48) -> str:
@@ -97,13 +101,11 @@ def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.5)) -> Axes:
 
 
 def several_axes(
-    axes: Any, rows: int, columns: int, size: tuple[float, float], **options: Any
-) -> Any:
-    if axes is None:
-        axes = plt.subplots(
-            rows, columns, figsize=size, layout="constrained", squeeze=False, **options
-        )[1]
-    axes = np.ravel(axes)
+    given: GivenAxes | None, rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> AxesArray:
+    if given is None:
+        _, given = plt.subplots(rows, columns, figsize=size, layout="constrained", **options)
+    axes = np.array(given, dtype=object).ravel()
     if len(axes) != rows * columns:
         raise ValueError(
             f"This plot has {rows * columns} panels, but {len(axes)} axes were given. Give one "
