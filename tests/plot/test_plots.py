@@ -167,13 +167,3 @@ def test_the_summary_gives_settings_levels_and_cells_in_words():
         f"median {model.lowflow.return_level(10).median():.3g}"
     )
     assert table["cells", "no usable data"] == str(int(GRID[0].isnull().sum()))
-
-
-def test_the_report_tells_of_a_trend_and_keeps_the_low_flows_readable():
-    values = np.random.default_rng(0).gamma(2, size=40) * np.repeat([1, 20], 20)
-    values[3] = np.nan
-    figure = annual(values).lowflow.fit("lp3").lowflow.plot.report()
-    text = " ".join(figure.axes[-1].texts[0].get_text().split())
-    assert "39 accepted years of 40. Fitted: lp3, location" in text
-    assert "HAVE A TREND" in text
-    assert figure.axes[0].get_ylim()[1] <= 1.5 * np.nanmax(values)

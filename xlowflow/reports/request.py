@@ -73,7 +73,7 @@ class Request:
         for statistic in self.statistics:
             if isinstance(statistic, Quantile):
                 found[statistic] = statistic.duration
-            elif statistic.index == index_table.MEAN_MINIMUM:
+            elif statistic.of_minima:
                 found[statistic] = int(statistic.numbers[0])
         return found
 

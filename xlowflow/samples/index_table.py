@@ -191,6 +191,10 @@ class Named:
     def numbers(self) -> tuple[float, ...]:
         return tuple(map(float, self.texts))
 
+    @property
+    def of_minima(self) -> bool:
+        return self.index == MEAN_MINIMUM
+
     def of(self, days: Days) -> Array:
         return self.index.compute(days, *self.numbers)
 

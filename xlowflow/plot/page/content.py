@@ -1,0 +1,241 @@
+"""The numbers on one site's page, from a model or from statistics."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.core.notices import LowflowWarning
+from xlowflow.diagnostics.intervals import interval
+from xlowflow.diagnostics.trend import trend
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.status import YEAR_REJECTED, Status, has, whole_flags
+from xlowflow.models.annual import REJECTIONS
+from xlowflow.models.answers import return_level
+from xlowflow.models.kinds import Fitted, read_model
+from xlowflow.plot import style
+from xlowflow.plot.frequency import annual_values, family_of
+from xlowflow.reports import names
+from xlowflow.reports.analysis import UNITS
+from xlowflow.reports.request import Quantile, read_statistic
+from xlowflow.samples.annual import year_numbers
+from xlowflow.times.stamps import holds_times
+
+CALL = "plot.report()"
+FEWEST_FOR_TREND = 10
+SIGNIFICANCE = 0.05
+CURVE_POINTS = 100
+LONGEST_DRAWN = 100
+
+
+@dataclass(frozen=True, kw_only=True)
+class Curve:
+    """One family's fit to one duration."""
+
+    fitted: Fitted
+    duration: int | str | None
+    family: str
+    #: What tells it from the page's other curves.
+    name: str
+    years: Array
+    #: NaN in a rejected year, and infinite in one without a trough.
+    values: Array
+    #: For each year the flags that rejected it, if the model has kept them.
+    rejections: Array | None
+    trend_p: float
+    #: The same, if the years were independent.
+    plain_trend_p: float
+    rising: bool
+    periods: Array
+    levels: Array
+
+    @property
+    def years_of_record(self) -> Array:
+        """Those that are known to have data, whether accepted or not."""
+        has_data = ~np.isnan(self.values)
+        if self.rejections is not None:
+            has_data |= ~has(self.rejections, Status.NO_DATA)
+        return self.years[has_data]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Entry:
+    """A line of the table."""
+
+    name: str
+    meaning: str
+    estimate: float
+    lower: float
+    upper: float
+    units: str | None
+    status: Status
+    trend_p: float
+    curve: Curve | None = None
+    return_period: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    #: The site's own coordinates.
+    site: Mapping[Any, xr.DataArray]
+    entries: list[Entry]
+    curves: list[Curve]
+    settings: Mapping[Any, Any]
+    #: The number, first and last of the years with observed days, if an index rests on those.
+    observed: tuple[int, int, int] | None = None
+
+
+def page_of_model(model: xr.Dataset, periods: Array, level: float, choice: dict[str, Any]) -> Page:
+    """`choice` has the keywords that choose among the curves of one site's model."""
+    curves = _curves(model, float(periods.max()), choice)
+    entries = []
+    for curve in curves:
+        with _quietly():
+            if curve.fitted.kind.interval:
+                covariate = choice.get("covariate")
+                found = interval(curve.fitted.model, periods, level=level, covariate=covariate)
+            else:
+                found = return_level(curve.fitted.model, periods, with_status=True, **choice)
+                found = found.rename(return_level="estimate")
+        for index, period in enumerate(periods.tolist()):
+            name, meaning = _level_words(curve, period, "distribution" in model.dims)
+            entries.append(
+                Entry(
+                    name=name,
+                    meaning=meaning,
+                    units=curve.fitted.units,
+                    trend_p=curve.trend_p,
+                    curve=curve,
+                    return_period=period,
+                    **_numbers(found.isel(return_period=index)),
+                )
+            )
+    settings = curves[0].fitted.attrs | found.attrs | choice
+    return Page(site=_site(model), entries=entries, curves=curves, settings=settings)
+
+
+def page_of_statistics(statistics: xr.Dataset, model: xr.Dataset | None) -> Page:
+    """Of one site's computed statistics, and the model of their xQy."""
+    asked = [read_statistic(name) for name in statistics["statistic"].values]
+    longest = max((s.return_period for s in asked if isinstance(s, Quantile)), default=0)
+    curves = [] if model is None else _curves(model, longest, {})
+    entries, observed = [], None
+    for index, statistic in enumerate(asked):
+        row = statistics.isel(statistic=index)
+        shared = {"name": statistic.name, "units": row[UNITS].item()}
+        if isinstance(statistic, Quantile):
+            for curve in (curve for curve in curves if curve.duration == statistic.duration):
+                several = "distribution" in row.dims
+                own = row.sel(distribution=curve.fitted.model["distribution"]) if several else row
+                entries.append(
+                    Entry(
+                        meaning=_level_words(curve, statistic.return_period, several)[1],
+                        trend_p=float(own["trend_p"]),
+                        curve=curve,
+                        return_period=statistic.return_period,
+                        **shared,
+                        **_numbers(own),
+                    )
+                )
+            continue
+        row = row.isel(distribution=0, missing_dims="ignore")
+        trend_p = float(row["trend_p"])
+        entries.append(
+            Entry(meaning=statistic.long_name, trend_p=trend_p, **shared, **_numbers(row))
+        )
+        if not statistic.of_minima and row["first_year"].notnull():
+            observed = int(row["n"]), int(row["first_year"]), int(row["last_year"])
+    return Page(
+        site=_site(statistics),
+        entries=entries,
+        curves=curves,
+        settings=statistics.attrs,
+        observed=observed,
+    )
+
+
+def _quietly() -> warnings.catch_warnings:
+    """The page tells of clipped levels in its notes."""
+    return warnings.catch_warnings(action="ignore", category=LowflowWarning)
+
+
+def _numbers(row: xr.Dataset) -> dict[str, Any]:
+    numbers = {name: float(row.get(name, np.nan)) for name in ("estimate", "lower", "upper")}
+    return numbers | {"status": Status(int(row["status"]))}
+
+
+def _site(data: xr.Dataset) -> dict[Any, xr.DataArray]:
+    return {name: coordinate for name, coordinate in data.coords.items() if not coordinate.dims}
+
+
+def _level_words(curve: Curve, period: float, name_family: bool) -> tuple[str, str]:
+    if curve.duration is None or curve.fitted.upper:
+        name, meaning = f"{period:g}-year", curve.fitted.long_name
+        if curve.duration is not None:
+            meaning += f", {names.duration_name(curve.duration)}"
+    else:
+        name = names.statistic_name(curve.duration, period)
+        meaning = Quantile(curve.duration, period).long_name
+    return name, f"{meaning}, {names.family_name(curve.family)}" if name_family else meaning
+
+
+def _curves(model: xr.Dataset, longest: float, choice: dict[str, Any]) -> list[Curve]:
+    periods = 1 + np.geomspace(0.01, max(longest, LONGEST_DRAWN), CURVE_POINTS)
+    return [
+        _curve(own, periods, choice, "distribution" in model.dims, label)
+        for label, own in style.variants(model)
+    ]
+
+
+def _curve(
+    model: xr.Dataset, periods: Array, choice: dict[str, Any], name_family: bool, label: str
+) -> Curve:
+    fitted = read_model(model, CALL, **choice)
+    observed = annual_values(fitted, CALL)
+    (dim,) = observed.dims
+    years = _years(observed)
+    rejections = None
+    if REJECTIONS in model:
+        flags = model[REJECTIONS].sel({dim: observed[dim]}).values
+        rejections = whole_flags(flags) & int(YEAR_REJECTED)
+    duration = model.coords["duration"].item() if "duration" in model.coords else None
+    with _quietly():
+        levels = return_level(model, periods, **choice).values
+    family = family_of(fitted.curve)
+    parts = [names.duration_name(duration)] if duration is not None else []
+    parts += [names.family_name(family)] if name_family else []
+    return Curve(
+        fitted=fitted,
+        duration=duration,
+        family=family,
+        name=", ".join(parts) or label,
+        years=years,
+        values=observed.values,
+        rejections=rejections,
+        periods=periods,
+        levels=levels,
+        **_trend(observed.values, years),
+    )
+
+
+def _years(observed: xr.DataArray) -> Array:
+    """Values that were pooled over members have no year, and are numbered."""
+    (dim,) = observed.dims
+    if observed[dim].dtype.kind in "OU" and not holds_times(observed[dim]):
+        return np.arange(1, observed.size + 1)
+    return year_numbers(observed, dim).values.astype(int)
+
+
+def _trend(values: Array, years: Array) -> dict[str, Any]:
+    if len(years) < FEWEST_FOR_TREND:
+        return {"trend_p": np.nan, "plain_trend_p": np.nan, "rising": False}
+    sample = xr.DataArray(values, {"year": years})
+    plain = trend(sample)
+    return {
+        "trend_p": float(trend(sample, serial_correlation=True)["p_value"]),
+        "plain_trend_p": float(plain["p_value"]),
+        "rising": bool(plain["z"] > 0),
+    }

@@ -1,0 +1,114 @@
+"""One site's page: where its table, plots and words go."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from xlowflow.core.version import __version__
+from xlowflow.kernels.arrays import ceil_div
+from xlowflow.plot import style
+from xlowflow.plot.page import panels, words
+from xlowflow.plot.page.content import Entry, Page
+from xlowflow.plot.page.sheet import (
+    HEIGHT,
+    MARGIN,
+    TEXT_WIDTH,
+    WIDTH,
+    Block,
+    Cell,
+    Font,
+    shortened,
+    width_of,
+)
+from xlowflow.reports import names
+
+TITLE, SECTION = Font(15, "bold"), Font(9.5, "bold")
+BODY, STRONG, QUIET = Font(8), Font(8, "bold"), Font(7, colour="0.3")
+GUTTER, PADDING = 0.12, 0.025
+WIDEST_COLUMN = 1.55
+#: The height of both plots together. A page whose text leaves them less grows beyond A4.
+LEAST_PLOTS, MOST_PLOTS = 3.3, 6.0
+#: The room for an axis's numbers and label.
+BESIDE_AXES, UNDER_AXES = 0.62, 0.45
+LEGEND_LINE = 0.17
+
+
+def draw_page(
+    figure: Figure, page: Page, source: str, *, untitled: str = "Low-flow report", number: str = ""
+) -> None:
+    """`source` names the input, and `number` the page, in the footer."""
+    upper, lower, footer = Block(), Block(), _footer(source, number)
+    title, subject = words.heading(page.site, untitled)
+    upper.row([Cell(shortened(title, TITLE, TEXT_WIDTH, 3), TITLE)], after=0.03)
+    upper.row([Cell(shortened(subject, BODY, TEXT_WIDTH, 4), BODY)], after=0.14)
+    _table(upper, page)
+    for heading, paragraphs in ("Record", words.record(page)), ("Method", words.method(page)):
+        lower.row([Cell(heading, SECTION)], before=0.08, after=0.02)
+        for paragraph in paragraphs:
+            lower.row([Cell(paragraph, BODY)], after=0.04)
+    taken = 2 * MARGIN + upper.height + lower.height + footer.height
+    least = LEAST_PLOTS + LEGEND_LINE * (len(page.curves) // panels.legend_columns(page))
+    plots = max(min(HEIGHT - taken, MOST_PLOTS), least) if page.curves else 0
+    height = max(HEIGHT, taken + plots)
+    figure.set_size_inches(WIDTH, height)
+    plots_top = height - MARGIN - upper.height
+    if page.curves:
+        _plots(figure, page, plots_top, plots)
+    upper.draw(figure, height - MARGIN)
+    lower.draw(figure, plots_top - plots)
+    footer.draw(figure, MARGIN + footer.height)
+
+
+def _plots(figure: Figure, page: Page, top: float, height: float) -> None:
+    legend = LEGEND_LINE * (1.3 + ceil_div(len(page.curves) + 3, panels.legend_columns(page)))
+    top, inside, axes = top - legend, height - legend - 2 * UNDER_AXES, []
+    for share in 0.63, 0.37:
+        top -= share * inside
+        left, width = (MARGIN + BESIDE_AXES) / WIDTH, (TEXT_WIDTH - BESIDE_AXES) / WIDTH
+        bottom, tall = np.array([top, share * inside]) / figure.get_figheight()
+        axes.append(figure.add_axes((left, bottom, width, tall)))
+        top -= UNDER_AXES
+    panels.draw(page, *axes)
+
+
+def _footer(source: str, number: str) -> Block:
+    footer, width = Block(height=0.08), TEXT_WIDTH - width_of(number, QUIET) - GUTTER
+    footer.rule("0.7")
+    text = f"Made with xlowflow {__version__}." + (f" Input: {source}" if source else "")
+    cells = [Cell(shortened(text, QUIET, width, 3), QUIET, width=width)]
+    footer.row([*cells, Cell(number, QUIET, align="right")], before=0.05)
+    return footer
+
+
+def _limits(entry: Entry) -> str:
+    if np.isnan(entry.lower) and np.isnan(entry.upper):
+        return ""
+    return " to ".join(names.significant(side, blank="?") for side in (entry.lower, entry.upper))
+
+
+def _table(block: Block, page: Page) -> None:
+    said, entries = words.shared_flags(page.entries), page.entries
+    confidence = f"{100 * page.settings.get('confidence_level', 0):g}% limits"
+    columns = {
+        "Statistic": [entry.name.replace("_", " ") for entry in entries],
+        "Meaning": [entry.meaning for entry in entries],
+        "Value": [names.significant(entry.estimate, blank="none") for entry in entries],
+        "Units": [style.unit_text(entry.units).replace(r"\$", "$") for entry in entries],
+        confidence: [_limits(entry) for entry in entries],
+        "Notes": [words.notes(entry, said) for entry in entries],
+    }
+    columns = {head: texts for head, texts in columns.items() if any(texts)}
+    places, left = {}, 0.0
+    for head, texts in columns.items():
+        font = STRONG if head in ("Statistic", "Value") else BODY
+        width = max(width_of(head, STRONG), *(width_of(text, font) for text in texts)) + 0.01
+        width = TEXT_WIDTH - left if head == "Notes" else min(width, WIDEST_COLUMN)
+        places[head] = font, left, width, "right" if head == "Value" else "left"
+        left += width + GUTTER
+    block.row([Cell(head, STRONG, *places[head][1:]) for head in columns], after=PADDING)
+    block.rule("black")
+    for row in zip(*columns.values(), strict=True):
+        cells = [Cell(text, *places[head]) for head, text in zip(columns, row, strict=True)]
+        block.row(cells, before=PADDING / 2, after=PADDING / 2)
+        block.rule("0.85")
+    if said:
+        block.row([Cell(f"Note on all values: {said.describe()}.", BODY)], before=0.06)

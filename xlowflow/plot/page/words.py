@@ -1,0 +1,239 @@
+"""The words on one site's page."""
+
+from collections.abc import Iterator, Mapping
+from functools import reduce
+from operator import and_
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.core import checks, marks
+from xlowflow.kernels.status import Status
+from xlowflow.models.annual import ANNUAL
+from xlowflow.plot.page.content import SIGNIFICANCE, Curve, Entry, Page
+from xlowflow.reports import names
+
+#: What station files call a site's name, in lower case.
+NAMES = (
+    *("name", "station_name", "station_nm", "site_name", "gauge_name", "gage_name"),
+    *("station_names", "location_name", "river_name", "river"),
+)
+#: Flags of the whole record, which are said once if every value has them.
+OF_RECORD = Status.SHORT_RECORD | Status.NEGATIVE_FLOW | Status.UNEVEN_RECORD | Status.HAS_DRY_YEARS
+#: The first of these that a year has is its reason.
+REJECTED_FOR = {
+    Status.NO_DATA: "no data",
+    Status.TOO_MANY_MISSING: "too many missing days",
+    Status.GAP_IN_LOW_PERIOD: "a gap in the low-flow period",
+    Status.INCOMPLETE_WINDOWS: "too many incomplete averaging windows",
+}
+GAP_RULES = {
+    "ceh": "A year is rejected if it lacks 30 days or has gaps in its low-flow period, and shorter "
+    "gaps are filled (Zaidman et al. 2002).",
+    "strict": "A year is rejected if it lacks a single day.",
+    "ignore": "Years are used however many days they lack.",
+}
+WINDOWS = {
+    "centered": "Each moving mean belongs to the year of its middle day.",
+    "trailing": "Each moving mean belongs to the year of its last day.",
+    "within": "Each moving mean lies wholly within its year.",
+}
+ZEROS = {
+    "mixture": "Years with a value of zero have a probability of their own.",
+    "censored": "Years with a value of zero are treated as censored.",
+    "truncated": "The distribution is truncated at zero.",
+}
+#: Settings that change the values, and are shown where they were given.
+GIVEN = {
+    "threshold": "threshold",
+    "pooling": "pooling of events",
+    "covariate": "covariate at",
+    "plotting_position": "plotting positions",
+    "zero_threshold": "dry at or below",
+    "lower_bound": "lower bound",
+    "resolution": "rounding step",
+}
+PARAMETERS = {
+    "location": "location",
+    "scale": "scale",
+    "shape": "shape",
+    "p_zero": "share of zeros",
+    "rate": "events a year",
+}
+
+STRONG_TREND = 0.001
+
+Paragraphs = Iterator[str]
+
+
+def heading(site: Mapping[Any, xr.DataArray], untitled: str) -> tuple[str, str]:
+    """The title, which is the site's name if it has one, and the line that says the rest."""
+    texts = {
+        str(name): text
+        for name, value in site.items()
+        if _describes_site(name, value) and (text := _text(value))
+    }
+    named = [name for known in NAMES for name in texts if name.lower() == known]
+    named += [name for name in texts if site[name].attrs.get("standard_name") == "platform_name"]
+    title = texts.pop(named[0]) if named else ""
+    # An id first, then other words, then positions.
+    order = sorted(texts, key=lambda n: ("cf_role" not in site[n].attrs, site[n].dtype.kind == "f"))
+    parts = [f"{name} {texts[name]}" for name in order]
+    if not title and parts:
+        is_position = site[order[0]].dtype.kind == "f"
+        title = f"Cell at {', '.join(parts)}" if is_position else names.capitalised(parts[0])
+    subject = f"Low-flow statistics for {', '.join(parts)}" if parts else "Low-flow statistics"
+    return title or untitled, subject
+
+
+def _describes_site(name: Any, value: xr.DataArray) -> bool:
+    is_mapping = {"grid_mapping_name", "crs_wkt"} & set(value.attrs)
+    return not (name in checks.ASKED_DIMS or marks.is_bookkeeping(name) or is_mapping)
+
+
+def _text(coordinate: xr.DataArray) -> str:
+    if coordinate.isnull():
+        return ""
+    if coordinate.dtype.kind == "f":
+        return np.format_float_positional(coordinate.values[()], 4, trim="-")
+    value = coordinate.values[()] if coordinate.dtype.kind in "mM" else coordinate.item()
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return " ".join(text.replace("\0", " ").split())
+
+
+def shared_flags(entries: list[Entry]) -> Status:
+    if len(entries) < 2:
+        return Status.OK
+    return reduce(and_, (entry.status for entry in entries), OF_RECORD)
+
+
+def notes(entry: Entry, said: Status) -> str:
+    """What concerns this value, less what is `said` of all."""
+    own = entry.status & ~said
+    parts = [own.describe()] if own else []
+    if entry.trend_p < SIGNIFICANCE:
+        parts.append(f"{_trend_name(entry.curve).removeprefix('a ')} ({_p(entry.trend_p)})")
+    return "; ".join(parts)
+
+
+def _trend_name(curve: Curve | None) -> str:
+    if curve is None:
+        return "a trend"
+    return "a rising trend" if curve.rising else "a falling trend"
+
+
+def _p(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {names.significant(p, 2)}"
+
+
+def record(page: Page) -> Paragraphs:
+    """The period of record, the rejected years with their reasons, and any trend."""
+    samples = list({curve.duration: curve for curve in page.curves}.values())
+    alike: dict[str, list[Curve]] = {}
+    for curve in samples:
+        alike.setdefault(_years_used(curve), []).append(curve)
+    for text, curves in alike.items():
+        yield text if len(alike) == 1 else f"For the {_durations(curves)} values: {text}"
+    if page.observed:
+        n, first, last = page.observed
+        subject = "The other statistics use" if samples else "The statistics use"
+        length = "under a year" if n < 1 else f"about {_counted(n, 'year')}"
+        yield f"{subject} every observed day from {first} to {last}, {length} in all."
+    elif not samples:
+        yield "No annual values were fitted."
+    if tested := [curve for curve in samples if not np.isnan(curve.trend_p)]:
+        yield _trends(tested, len(samples) > 1)
+
+
+def _counted(n: int, thing: str) -> str:
+    return f"{n} {thing}" + ("" if n == 1 else "s")
+
+
+def _durations(curves: list[Curve]) -> str:
+    return names.listed(names.duration_name(curve.duration or 1) for curve in curves)
+
+
+def _years_used(curve: Curve) -> str:
+    accepted = ~np.isnan(curve.values)
+    if not curve.years_of_record.size:
+        return "No year has usable data."
+    first, last = curve.years_of_record.min(), curve.years_of_record.max()
+    rejected = np.setdiff1d(np.arange(first, last + 1), curve.years[accepted])
+    text = f"Period of record {first} to {last}: {_counted(accepted.sum(), 'year')} used"
+    if not rejected.size:
+        return f"{text}, none rejected."
+    flags = (
+        {} if curve.rejections is None else dict(zip(curve.years, curve.rejections, strict=True))
+    )
+    by_reason: dict[str, list[int]] = {}
+    for year in rejected:
+        reasons = (words for flag, words in REJECTED_FOR.items() if flags.get(year, 0) & int(flag))
+        by_reason.setdefault(next(reasons, "missing or incomplete data"), []).append(year)
+    listed = "; ".join(f"{names.year_ranges(years)} ({why})" for why, years in by_reason.items())
+    return f"{text}, {rejected.size} rejected: {listed}."
+
+
+def _trends(curves: list[Curve], several: bool) -> str:
+    verdicts: dict[str, list[str]] = {}
+    for curve in curves:
+        verdict = _trend_name(curve) if curve.trend_p < SIGNIFICANCE else "no significant trend"
+        which = f"{_durations([curve])}: " if several else ""
+        verdicts.setdefault(verdict, []).append(which + _p(curve.trend_p))
+    found = names.listed(f"{verdict} ({'; '.join(own)})" for verdict, own in verdicts.items())
+    text = f"The Mann-Kendall test, allowing for serial correlation, finds {found}."
+    if any(curve.trend_p < SIGNIFICANCE for curve in curves):
+        text += " With a trend, a statistic of the whole record may not describe the river today."
+    # A step makes the years so correlated that the allowance can explain it away.
+    if any(
+        curve.plain_trend_p < STRONG_TREND and curve.trend_p >= SIGNIFICANCE for curve in curves
+    ):
+        text += (
+            " High and low years come in runs, which weakens the test: look at the annual values "
+            "for a step, as from regulation or a discharge."
+        )
+    return text
+
+
+def method(page: Page) -> Paragraphs:
+    """The method in a sentence, then its details, then the fitted parameters."""
+    settings = page.settings
+    sentences = [_fit_sentence(page)] if page.curves else []
+    if not page.curves and names.years_name(settings):
+        sentences.append(f"{names.capitalised(names.years_name(settings))}.")
+    if settings.get("year_start", 1) != 1:
+        sentences.append("A year is named by the calendar year in which it starts.")
+    if (missing := settings.get("missing")) is not None:
+        sentences.append(GAP_RULES.get(missing, f"A year may lack at most {missing} days."))
+    sentences.append(WINDOWS.get(settings.get("window", ""), ""))
+    if any((curve.values == 0).any() for curve in page.curves):
+        sentences.append(ZEROS.get(settings.get("zeros", ""), ""))
+    if "interval_method" in settings:
+        sentences.append(f"The confidence limits are by the {settings['interval_method']} method.")
+    given = [f"{words} {settings[n]}" for n, words in GIVEN.items() if settings.get(n) is not None]
+    if given:
+        sentences.append(f"Settings: {', '.join(given)}.")
+    yield " ".join(filter(None, sentences))
+    if fitted := [text for curve in page.curves if (text := _parameters(curve))]:
+        of_logs = any(curve.family in ("lp3", "lognormal") for curve in page.curves)
+        yield f"Parameters{', of the natural logarithms' if of_logs else ''}: {'; '.join(fitted)}."
+
+
+def _fit_sentence(page: Page) -> str:
+    families = dict.fromkeys(c.family for c in page.curves if c.family in names.FAMILY_NAMES)
+    settings = {**page.settings, **({"distributions": " ".join(families)} if families else {})}
+    years = np.concatenate([curve.years[~np.isnan(curve.values)] for curve in page.curves])
+    text = names.method_sentence(settings, years=(years.min(), years.max()) if years.size else None)
+    kind = page.curves[0].fitted.kind
+    return f"{text}." if kind is ANNUAL else f"{text} ({kind.label} model)."
+
+
+def _parameters(curve: Curve) -> str:
+    held = curve.fitted.curve
+    values = {words: float(held[name]) for name, words in PARAMETERS.items() if name in held}
+    shown = [
+        f"{words} {names.significant(value, 4)}"
+        for words, value in values.items()
+        if not np.isnan(value) and (value or words != PARAMETERS["p_zero"])
+    ]
+    return f"{curve.name} {', '.join(shown)}".strip() if shown else ""
