@@ -14,6 +14,7 @@ import xarray as xr
 import xlowflow
 from xlowflow.cli import command as cli
 from xlowflow.core import types
+from xlowflow.core.docstrings import PLACEHOLDER
 from xlowflow.core.standards import STANDARDS
 from xlowflow.diagnostics.selection import CRITERIA
 from xlowflow.kernels.distributions.compound import OCCURRENCES
@@ -119,6 +120,7 @@ def test_help_shows_every_parameter_and_an_example(name):
     text, parameters = inspect.getdoc(CALLS[name]), inspect.signature(CALLS[name]).parameters
     assert "Returns\n-------" in text
     assert ">>> " in text
+    assert not PLACEHOLDER.search(text)
     assert text.splitlines()[0] in pydoc.render_doc(CALLS[name])
     text = inspect.getdoc(CALLS[name.replace("minima_report", "minima")])
     assert [p for p in parameters if p not in text.split("Examples")[0]] == []

@@ -9,6 +9,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.diagnostics.yearly import (
     every_year,
     paired_cells_per_batch,
@@ -38,6 +39,7 @@ TESTS = {
 }
 
 
+@documented
 def assumption_tests(
     sample: Sample,
     *,
@@ -46,26 +48,41 @@ def assumption_tests(
     min_years: int = 10,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """Test whether the years can be taken as independent and alike (Zaidman et al. 2002, 3.3).
+    """Test whether the years can be taken as independent and alike, as a fit assumes.
 
-    For a trend: least squares, Spearman and Mann-Kendall. For dependence: autocorrelation
-    ``r_k = sum d_t d_(t+k) / sum d_t**2``, partial autocorrelation, Wald-Wolfowitz and
-    Durbin-Watson (near 2 if independent). For homogeneity: Mann-Whitney. P-values are two-sided.
-    ``low_outlier`` marks non-zero values under the 10% Grubbs-Beck limit; nothing is removed.
+    Use it before you trust a return level: a trend or a step means that the past is no sample of
+    the present. The tests are those of Zaidman et al. (2002, 3.3). The autocorrelation at lag k is
+    ``sum d_t d_(t+k) / sum d_t**2``, with d the deviations from the mean. P-values are two-sided,
+    and a small one speaks against the assumption.
 
     Parameters
     ----------
+    {sample}
     lags : int
-        The longest lag, in years.
+        The longest lag of the autocorrelations, in years.
     groups : int, list of years or boolean DataArray, optional
-        The first Mann-Whitney group: the years before this one, these years, or those marked
-        True. By default the earlier half of each cell's years.
-    min_years, dim
-        See `fit`.
+        The first of the two groups that are compared: the years before this one, these years, or
+        those marked True. By default it is the earlier half of each cell's years.
+    {min_years, dim}
 
     Returns
     -------
     Dataset
+        - For a trend: ``linear_slope``, ``linear_r2`` and ``linear_p`` by least squares;
+          ``spearman_rho`` and ``spearman_p``; ``mann_kendall_tau`` and ``mann_kendall_p``.
+        - For dependence between years: ``autocorrelation`` and ``partial_autocorrelation`` over
+          ``lag``, which independent years keep within ``autocorrelation_limit`` 95% of the time;
+          ``wald_wolfowitz_z`` and ``wald_wolfowitz_p``; ``durbin_watson``, near 2 if independent.
+        - For a difference between the groups: ``mann_whitney_u`` and ``mann_whitney_p``.
+        - ``low_outlier``, for each year: whether a non-zero value lies under ``low_outlier_limit``,
+          the 10% limit of Grubbs and Beck. Nothing is removed.
+        - ``n``, the number of years, and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If the sample is not one value a year (daily flow needs `minima` first), has fewer years
+        than `min_years`, or an option is unknown.
 
     Examples
     --------

@@ -34,20 +34,27 @@ def ensemble(
 
     Parameters
     ----------
+    data : DataArray or Dataset
+        Any quantity over the members, or a result of `change` or `trend`.
     dim : str or list, optional
-        The members' dimensions; found by name if there is one such as ``member``.
+        The members' dimensions. One with a usual name, such as ``member``, is found without it.
     variable : str, optional
-        For a Dataset: by default ``relative_change`` of `change`, or ``slope`` of `trend`.
+        The variable of a Dataset: by default ``relative_change``, ``slope`` or ``return_level``.
     level : float
         The share of the members between ``lower`` and ``upper``.
     min_members : int
-        A cell with fewer members gets NaN.
+        A cell with fewer members that have a value gets NaN.
 
     Returns
     -------
     Dataset
-        ``ensemble_median``; ``lower``, ``upper`` and their distance, the ``spread``;
-        ``agreement``; ``n_members``; ``status``.
+        ``ensemble_median``; the quantiles ``lower`` and ``upper``, and their distance ``spread``;
+        ``agreement``; ``n_members``, which counts those with a value; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If the members' dimension or the variable is not clear. Name it with `dim` or `variable`.
 
     Examples
     --------

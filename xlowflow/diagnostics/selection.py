@@ -48,17 +48,26 @@ def select(
 
     Parameters
     ----------
+    model : Dataset
+        A fit of several families, as from ``fit(["pe3", "lp3", "gev"])``.
     criterion : str
-        rmse, madi, msdi, flow_chi_square, chi_square, kolmogorov_smirnov, anderson_darling, ppcc,
-        or for likelihood fits aic or bic.
+        The statistic of `goodness_of_fit` that decides: ``rmse``, ``madi``, ``msdi``,
+        ``flow_chi_square``, ``chi_square``, ``kolmogorov_smirnov``, ``anderson_darling``, ``ppcc``,
+        or for likelihood fits ``aic`` or ``bic``.
     allow_negative : bool
-        Discard no family.
+        Keep a family even if it gives a negative flow.
 
     Returns
     -------
     Dataset
-        The model, with each cell's ``distribution``. Where all were discarded, the status is
-        ``NONE_ADMISSIBLE``.
+        The model, with each cell's chosen ``distribution``. Where all families were discarded, it
+        is NaN with the status ``NONE_ADMISSIBLE``.
+
+    Raises
+    ------
+    ValueError
+        If the model has one family, lacks the likelihood that the criterion needs, or had its
+        sample cut or changed after the fit.
 
     Examples
     --------

@@ -10,6 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import Kind, register
 from xlowflow.core.types import Negative, Numbers, Pooling, Quantity, SeasonArgument, Stamp
 from xlowflow.flow import units
@@ -32,6 +33,7 @@ NEIGHBOUR = 0.25
 STABILITY = register(Kind(name="stability", maker="threshold_stability()"))
 
 
+@documented
 def threshold_stability(
     flow: Flow,
     quantity: Quantity | Literal["minimum"] = "deficit",
@@ -53,26 +55,32 @@ def threshold_stability(
 ) -> xr.Dataset:
     """Find the thresholds at which the fitted quantiles of drought events jump (Jakubowski 2015).
 
-    At each threshold the events are fitted by likelihood. A threshold is unstable if its 90% or
-    95% quantile (10% or 5% for the minimum) and that of a neighbour, 0.25 percentage points away,
-    lie outside each other's delta-method interval. The verdict does not depend on the ladder.
+    Use it to choose a threshold for `events` near which the answer does not hang on the choice. At
+    each threshold the events are fitted by likelihood. A threshold is unstable if its 90% or 95%
+    quantile (10% or 5% for the minimum) and that of a neighbour, 0.25 percentage points away, lie
+    outside each other's confidence interval. The verdict does not depend on the other thresholds.
 
     Parameters
     ----------
+    {flow}
     quantity : {"deficit", "duration", "minimum"}
+        What is fitted of each event: its deficit, its duration or its lowest flow.
     distribution : {"gev", "gev_min", "lognormal"}, optional
-        By default gev, and gev_min for the minimum.
+        By default the generalised extreme value distribution: ``gev``, or ``gev_min`` for the
+        minimum.
     exceedance : list of float, or "observed", optional
         The thresholds in percent; by default Q90 to Q55 in steps of 0.25. "observed", for one
         series, takes every observed flow in that range as the paper does, and computes at once.
-    pooling, min_gap, min_duration, min_deficit, season, ic_ratio, ma_window
-        See `events`. The paper's `min_deficit` runs from 0.03 to 0.08.
+    {pooling, min_gap, min_duration}
+    min_deficit : float
+        Events whose deficit is under this share of the cell's largest are dropped. The paper's runs
+        from 0.03 to 0.08.
+    {season, ic_ratio, ma_window}
     level : float
-        The confidence of the intervals.
+        The confidence of the intervals, which are by the delta method.
     min_events : int
         The fewest events to fit.
-    time_dim, stamp, negative
-        See `daily`.
+    {time_dim, stamp, negative}
 
     Returns
     -------
@@ -82,6 +90,12 @@ def threshold_stability(
         largest (for minima the lowest) event as ``extreme``, ``unstable`` (1, 0, or NaN where a
         fit failed) and ``status``. For each cell: ``unstable_share``, and the widest stable range
         ``stable_from`` to ``stable_to``, in percent and as flows.
+
+    Raises
+    ------
+    ValueError
+        If the flow's time axis cannot be read or is monthly, or an option is unknown or out of
+        range.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.diagnostics.yearly import (
     every_year,
     paired_cells_per_batch,
@@ -21,6 +22,7 @@ from xlowflow.kernels.statistics import trends
 from xlowflow.samples.annual import Sample, read_sample, require_years
 
 
+@documented
 def trend(
     sample: Sample,
     *,
@@ -38,23 +40,32 @@ def trend(
 
     Parameters
     ----------
+    {sample}
     serial_correlation : bool
-        Enlarge the variance for the lag-one correlation of the detrended ranks.
+        Allow for correlation between successive years, which otherwise makes chance look like a
+        trend. The variance of S is enlarged by the lag-one correlation of the detrended ranks.
     level : float
-        The confidence of the slope's interval.
+        The confidence of the slope's interval, between 0 and 1.
     alpha : float
         The significance level or, with `fdr`, the false discovery rate.
     fdr : bool, or names of dimensions
-        Judge significance over a field (Benjamini and Hochberg 1995): all cells, or those along
-        the named dimensions. Durations are never pooled unless named.
-    min_years, dim
-        See `fit`.
+        Judge significance over a whole map, in which some cells are significant by chance alone
+        (Benjamini and Hochberg 1995). True pools all cells, and names pool the cells along those
+        dimensions. Durations are never pooled unless named.
+    {min_years, dim}
 
     Returns
     -------
     Dataset
-        ``slope``, ``slope_lower``, ``slope_upper``, ``tau``, ``z``, ``p_value``, ``significant``,
-        ``n`` and ``status``; with `fdr` also ``p_adjusted``.
+        Sen's ``slope`` for each year, with ``slope_lower`` and ``slope_upper``; Kendall's ``tau``;
+        the test's ``z`` and ``p_value``; ``significant``; the number of years ``n``; and
+        ``status``. With `fdr` there is also ``p_adjusted``.
+
+    Raises
+    ------
+    ValueError
+        If the sample is not one value a year (daily flow needs `minima` first), has fewer years
+        than `min_years`, or an option is unknown.
 
     Examples
     --------

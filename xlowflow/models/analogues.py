@@ -24,16 +24,24 @@ def analogues(
 
     Parameters
     ----------
+    catchments : Dataset
+        Attributes of the catchments, such as rainfall and geology, over one dimension.
     similar : list of str, optional
-        Variables over the catchments; by default all that hold numbers and are not in `same`.
+        The attributes that must be close; by default all that hold numbers and are not in `same`.
     same : list of str, optional
-        By default all the variables that hold text.
+        The attributes that must be equal; by default all that hold text.
     tolerance : float
+        How close, as a share of the site's own value.
 
     Returns
     -------
     DataArray
-        Booleans over the catchments and ``donor``.
+        Booleans over the catchments and ``donor``. No catchment is its own donor.
+
+    Raises
+    ------
+    ValueError
+        If the Dataset has more than one dimension, or a named attribute is absent.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, record_outputs, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import finish_marked, register
 from xlowflow.core.results import read_result
 from xlowflow.core.types import Numbers
@@ -36,6 +37,7 @@ PARAMETERS = (
 )
 
 
+@documented
 def fit_bivariate(
     events: xr.Dataset,
     shifts: tuple[float | xr.DataArray, float | xr.DataArray] | None = None,
@@ -51,22 +53,32 @@ def fit_bivariate(
 
     Parameters
     ----------
+    {events}
     shifts : (deficit, duration), optional
-        Numbers or DataArrays in the events' units. By default the observed values are searched
-        for the pair with the highest correlation, among those whose margins pass a 5% chi-square
-        test and have kappa in (-0.5, 0). Where there is none the status is ``NONE_ADMISSIBLE``.
+        The deficit and the duration above which the model holds, as numbers or DataArrays in the
+        events' units. By default the observed values are searched for the pair with the highest
+        correlation, among those whose margins pass a 5% chi-square test and have kappa in (-0.5,
+        0). Where there is none the status is ``NONE_ADMISSIBLE``.
     min_events : int
         The fewest events above each shift.
-    min_years : int
-        The fewest accepted years.
+    {min_years}
 
     Returns
     -------
     Dataset
-        For each margin ``shift_*``, ``scale_*``, ``kappa_*``, ``alpha_*``, ``kolmogorov_*``,
-        ``chi_square_p_*``, ``n_*`` and the counted yearly ``rate_*``; ``p`` and ``k``; the paper's
-        ``correlation`` and the true ``conditional_correlation``; three ``mass_*``; the yearly
-        ``rate`` of events above either shift; ``n``; ``status``.
+        The model. For each margin, with ``deficit`` or ``duration`` in place of the star:
+        ``shift_*``, ``scale_*``, the shape ``kappa_*``, ``alpha_*``, the checks ``kolmogorov_*``
+        and ``chi_square_p_*``, the number of events ``n_*`` and their counted yearly ``rate_*``.
+        For both: ``p`` and ``k``; the paper's ``correlation`` and the true
+        ``conditional_correlation``; the probabilities ``mass_both``, ``mass_deficit`` and
+        ``mass_duration``; the yearly ``rate`` of events above either shift; the number of years
+        ``n``; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If the events were masked or interpolated, the record has fewer years than `min_years`, or
+        the shifts are no pair, on another grid or in other units.
 
     Examples
     --------
@@ -213,14 +225,21 @@ def joint_exceedance(model: xr.Dataset, deficit: Numbers, duration: Numbers) -> 
 
     Parameters
     ----------
+    model : Dataset
+        The result of `fit_bivariate`.
     deficit, duration : float, list or DataArray
-        In the events' units. A list adds a dimension of that name.
+        The drought to ask about, in the events' units. A list adds a dimension of that name.
 
     Returns
     -------
     Dataset
-        ``p_either`` and ``p_both`` for an event above either shift; ``recurrence_either`` and
-        ``recurrence_both`` in years; ``status``.
+        ``p_either`` and ``p_both`` for an event above either shift; the return periods
+        ``recurrence_either`` and ``recurrence_both`` in years; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        For another kind of model, or values on another grid or in other units.
 
     Examples
     --------
@@ -273,6 +292,7 @@ def _joint(deficit: Array, duration: Array, **fields: Array) -> Fields:
     return result | {"status": fields["status"] | flags}
 
 
+@documented
 def simulate(model: xr.Dataset, size: int = 1000, *, seed: int = 0) -> xr.Dataset:
     """Draw events from a bivariate model.
 
@@ -282,14 +302,21 @@ def simulate(model: xr.Dataset, size: int = 1000, *, seed: int = 0) -> xr.Datase
 
     Parameters
     ----------
+    model : Dataset
+        The result of `fit_bivariate`.
     size : int
-        The number of events.
-    seed : int
+        The number of events to draw for each cell.
+    {seed}
 
     Returns
     -------
     Dataset
         ``deficit`` and ``duration`` over ``draw``, and ``status``.
+
+    Raises
+    ------
+    ValueError
+        For another kind of model, or a size over ten million.
 
     Examples
     --------

@@ -9,6 +9,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, code_attrs, described, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import finish_marked, register
 from xlowflow.core.types import (
     Missing,
@@ -59,6 +60,7 @@ EVENT_MAXIMA = register(
 )
 
 
+@documented
 def fit_troughs(
     flow: Flow,
     threshold: ThresholdArgument = "Q90",
@@ -86,31 +88,38 @@ def fit_troughs(
 
     Parameters
     ----------
+    {flow}
     threshold : str, float, list or DataArray
-        As for `events`, but constant in time. A percentile is that of the daily flows.
+        The flow under which troughs are taken: a percentile of the daily flows such as ``"Q90"``, a
+        flow, or a DataArray by cell. It must be constant in time. A list adds a dimension.
     duration : int or list
         The days of the centred moving mean whose troughs are taken. Means of several days are
         formed, and short gaps filled for them, as in `minima`.
     magnitude : {"gpa", "exponential", "power"}
-        The distribution of the depth under the threshold or, for power, of the trough itself.
-    occurrence : {"auto", "poisson", "binomial", "negative_binomial"}
-        "auto" keeps the Poisson unless a two-sided 5% dispersion test rejects it.
+        The distribution of a trough's depth under the threshold, generalised Pareto or exponential;
+        or the power distribution of the trough itself, which never falls below zero.
+    {occurrence}
     min_gap : int
         Spells fewer days apart are not independent, and give one trough.
-    year_start, season, missing, max_events
-        See `events`.
-    min_years, min_events : int
-        The fewest accepted years, and the fewest troughs that are not dry.
+    {year_start, season, missing, min_years}
+    min_events : int
+        The fewest troughs that are not dry.
     zero_threshold : float, optional
         Troughs up to this are dry; by default a millionth of the threshold.
-    time_dim, stamp, negative
-        See `daily`.
+    {max_events, time_dim, stamp, negative}
 
     Returns
     -------
     Dataset
-        The model: the magnitude's ``scale``, ``shape`` and ``p_zero``; the counts' ``rate``,
-        ``dispersion`` and ``occurrence``; ``threshold``, ``n``, ``status`` and the ``sample``.
+        The model: the magnitude's ``scale``, ``shape`` and share of dry troughs ``p_zero``; the
+        yearly counts' mean ``rate``, variance over mean ``dispersion``, and ``occurrence``; the
+        ``threshold``; the number of years ``n``; ``status``; and the troughs as ``sample``.
+
+    Raises
+    ------
+    ValueError
+        If the flow's time axis cannot be read or is monthly, an option is unknown or out of range,
+        or a threshold is on another grid or in other units than the flow.
 
     Examples
     --------
@@ -154,6 +163,7 @@ def fit_troughs(
     return finish_marked(model, TROUGHS, recorded, units.canonical(record.units))
 
 
+@documented
 def fit_events(
     events: xr.Dataset,
     quantity: Quantity = "deficit",
@@ -172,23 +182,34 @@ def fit_events(
 
     Parameters
     ----------
+    {events}
     quantity : {"deficit", "duration"}
+        What is modelled of each event.
     magnitude : {"gamma", "exponential", "gpa", "lognormal", "weibull"}
-        The distribution F, with its lower bound at the shift. The exponential of the original
-        model understates large deficits.
-    occurrence : {"auto", "poisson", "binomial", "negative_binomial"}
-        See `fit_troughs`.
+        The distribution F, with its lower bound at the shift; ``gpa`` is the generalised Pareto.
+        The exponential of the original model understates large deficits.
+    {occurrence}
     shift : float or DataArray
         Model only the excesses over this. A level below a positive shift is NaN.
     method : {"lmoments", "ml"}
-    min_years, min_events : int
-        The fewest accepted years, and the fewest events.
+        Fit F by L-moments or by maximum likelihood.
+    {min_years}
+    min_events : int
+        The fewest events. A cell with fewer gets NaN and the status ``TOO_FEW_EVENTS``.
 
     Returns
     -------
     Dataset
-        A model as that of `fit_troughs`, in which ``threshold`` is the shift. The events' own
-        threshold, if constant in time, is ``event_threshold``.
+        The model: the magnitude's ``scale`` and ``shape``; the yearly counts' mean ``rate``,
+        variance over mean ``dispersion``, and ``occurrence``; the shift as ``threshold``; the
+        events' own threshold, if constant in time, as ``event_threshold``; the number of years
+        ``n``; ``status``; and the events' values as ``sample``.
+
+    Raises
+    ------
+    ValueError
+        If events were removed, masked or interpolated after they were found, the record has fewer
+        years than `min_years`, or the shift is on another grid or in other units.
 
     Examples
     --------

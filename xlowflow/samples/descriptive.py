@@ -9,6 +9,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, record_outputs
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import PlottingPosition
 from xlowflow.flow import units
 from xlowflow.kernels import arrays
@@ -19,6 +20,7 @@ from xlowflow.kernels.status import Status, flag, record_status
 from xlowflow.samples.annual import Sample, read_sample
 
 
+@documented
 def lmoments(
     sample: Sample,
     *,
@@ -32,15 +34,18 @@ def lmoments(
 
     Parameters
     ----------
-    plotting_position : str, optional
-        By default the ``b`` are unbiased. With a formula's name, ``b_r = mean(p**r x)``.
-    dim : str, optional
-        The dimension of the years, if not ``year``.
+    {sample, plotting_position, dim}
 
     Returns
     -------
     Dataset
-        ``l1``, ``l2``, ``t2``, ``t3``, ``t4``, ``n`` and ``status``.
+        The mean ``l1``; the L-scale ``l2``, a measure of spread; the L-CV ``t2``, L-skewness ``t3``
+        and L-kurtosis ``t4``; the number of years ``n``; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If the sample is not one value a year, or the formula is unknown.
 
     Examples
     --------
@@ -72,6 +77,7 @@ def _lmoments(sample: Array, formula: str | None) -> Fields:
     return {"l1": l1, "l2": l2, "t2": l2 / l1, "t3": t3, "t4": t4, "n": n, "status": status}
 
 
+@documented
 def plotting_positions(
     sample: Sample,
     formula: PlottingPosition = "gringorten",
@@ -85,17 +91,24 @@ def plotting_positions(
 
     Parameters
     ----------
+    {sample}
     formula : {"gringorten", "hazen", "weibull", "blom", "cunnane"}
-        ``a`` is 0.44, 0.5, 0, 0.375 and 0.4.
+        The formula, whose ``a`` is 0.44, 0.5, 0, 0.375 and 0.4 in that order.
     censored_at : float, optional
-        A perception threshold, usually 0. The r values above it share the top ``r / n`` of the
-        probability (Zaidman et al. 2002, eq. 4.52), and the others the rest in the same way.
-    dim : str, optional
-        The dimension of the years, if not ``year``.
+        The flow below which a gauge sees nothing, usually 0. The r values above it share the top
+        ``r / n`` of the probability (Zaidman et al. 2002, eq. 4.52), and the others the rest in the
+        same way.
+    {dim}
 
     Returns
     -------
     DataArray
+        The probabilities, laid out as the sample is.
+
+    Raises
+    ------
+    ValueError
+        If the sample is not one value a year, or the formula is unknown.
 
     Examples
     --------

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import events as kernels
 from xlowflow.kernels.status import whole_flags
@@ -16,6 +17,7 @@ from xlowflow.samples.stored_events import read_events
 from xlowflow.times.calendars import CALENDARS, Calendar
 
 
+@documented
 def annual(events: xr.Dataset) -> xr.Dataset:
     """Each year's number of events, largest deficit and duration, and totals.
 
@@ -23,11 +25,20 @@ def annual(events: xr.Dataset) -> xr.Dataset:
     split long events by day. A year without an event counts 0, and a rejected year NaN. `fit`
     takes the upper tail of these.
 
+    Parameters
+    ----------
+    {events}
+
     Returns
     -------
     Dataset
-        ``n_events``, ``deficit``, ``duration``, ``total_deficit``, ``total_duration`` and
-        ``status``, over ``year``.
+        Over ``year``: ``n_events``; the largest ``deficit`` and ``duration``; ``total_deficit`` and
+        ``total_duration``; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If events were removed, masked or interpolated after they were found.
 
     Examples
     --------

@@ -10,6 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import code_attrs, described
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import finish_marked
 from xlowflow.core.notices import Notice
 from xlowflow.core.types import Missing, Negative, Pooling, SeasonArgument, Stamp, YearStart
@@ -28,6 +29,7 @@ from xlowflow.samples.years import Season, check_missing, day_years, year_coordi
 from xlowflow.times.calendars import CALENDARS
 
 
+@documented
 def events(
     flow: Flow,
     threshold: ThresholdArgument = "Q70",
@@ -54,35 +56,30 @@ def events(
 
     Parameters
     ----------
-    threshold : str, float, list or DataArray
-        A percentile as ``"Q70"``, a flow, or a DataArray by cell, ``month`` or ``dayofyear``.
-    pooling : {"zelenhasic", "it", "ic", "ma", "spa", None}
-        Merge spells under `min_gap` days apart and add their durations and deficits; lfstat's
-        inter-event time, or time and volume, criteria (spanning durations, net deficits); spells
-        of a moving average; the sequent peak algorithm; or no pooling.
-    min_gap, min_duration : int
-        In days. Events shorter than `min_duration` are dropped after pooling.
-    min_deficit : float
-        Events smaller than this share of the cell's largest are dropped.
-    year_start, season, missing
-        See `minima`. No gap is filled, and a season's ends cut events as the record's do.
-    ic_ratio : float
-        For ``"ic"``: merge if the surplus between is under this share of the deficit so far.
-    ma_window : int
-        For ``"ma"``: the days of the moving average.
-    max_events : int, optional
-        The length of ``event``: by default, half of what the record has room for. A cell with
-        more gets NaN, a status and a warning.
-    time_dim, stamp, negative
-        See `daily`.
+    {flow, threshold, pooling, min_gap, min_duration, min_deficit, year_start}
+    season : pair, optional
+        Use only this part of each year: the months ``(5, 10)`` or the dates ``("06-15", "09-15")``.
+        Its ends cut events, as those of the record do.
+    missing : {"ceh", "strict", "ignore"} or int
+        Which years are accepted for annual counts and maxima: those with under 30 missing days, few
+        of them in the low-flow period; with none; with any number; or with at most so many. No gap
+        is filled.
+    {ic_ratio, ma_window, max_events, time_dim, stamp, negative}
 
     Returns
     -------
     Dataset
-        Over ``event``, padded with NaN: ``start`` and ``end`` (days from 1970-01-01),
-        ``event_year``, ``duration``, ``deficit``, ``minimum`` and ``censored``. Over ``year``:
+        Over ``event``, padded with NaN: ``start`` and ``end`` (days from 1970-01-01; `to_table`
+        gives dates), ``event_year``, ``duration``, ``deficit``, the lowest flow ``minimum``, and
+        ``censored`` if the event touches a gap or an end of the record. Over ``year``:
         ``accepted``, ``year_status``, ``total_deficit`` and ``total_duration``. For each cell:
         ``threshold``, ``n_events``, ``calendar`` and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If the flow's time axis cannot be read or is monthly, an option is unknown or out of range,
+        or a threshold is on another grid or in other units than the flow.
 
     Examples
     --------
