@@ -1,13 +1,15 @@
 """Row-wise operations on arrays in which NaN marks an absent value."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Fields = dict[str, Array]
+#: Arrays by name: `Fields`, or a TypedDict of arrays.
+Named = TypeVar("Named", bound=Mapping[str, Any])
 Whole = TypeVar("Whole", int, Array)
 
 
@@ -136,11 +138,11 @@ def row_counts(index: Array, size: int, weights: Array | None = None) -> Array:
     return np.bincount(flat, kept, len(index) * size).reshape(len(index), size)
 
 
-def take(fields: Fields, rows: Array | slice) -> Fields:
-    return {name: values[rows] for name, values in fields.items()}
+def take(fields: Named, rows: Array | slice) -> Named:
+    return cast(Named, {name: values[rows] for name, values in fields.items()})
 
 
-def put(target: Fields, rows: Array | slice, fields: Fields) -> None:
+def put(target: Mapping[str, Any], rows: Array | slice, fields: Mapping[str, Any]) -> None:
     for name, values in fields.items():
         target[name][rows] = values
 

@@ -96,14 +96,13 @@ def event_table(
         year_status |= flag(lacking & (year_status == 0), Status.INCOMPLETE_WINDOWS)
     series = pooled_series(flow, rule, years.in_season)
     events = spells.find_events(series, threshold, rule)
-    events["year"] = years.index[events["lowest"]]
-    events["event_year"] = events["year"] + years.first_label
     cells = len(flow)
     n_events = np.bincount(events["row"], minlength=cells)
     too_many = n_events > max_events
     kept = arrays.take(events, ~too_many[events["row"]])
+    listed = {**kept, "event_year": years.index[kept["lowest"]] + years.first_label}
     table = {
-        name: spells.padded(kept, name, cells, max_events, dtype) for name, dtype in TABLE.items()
+        name: spells.padded(listed, name, cells, max_events, dtype) for name, dtype in TABLE.items()
     }
     year_status |= flag(too_many[:, None], Status.TOO_MANY_EVENTS)
     accepted = year_status == 0
@@ -131,7 +130,7 @@ def event_table(
 
 
 def _split_by_year(
-    flow: Array, threshold: Array, events: Fields, years: EventYears, rule: EventRule
+    flow: Array, threshold: Array, events: spells.Events, years: EventYears, rule: EventRule
 ) -> tuple[Fields, Array]:
     """Yearly totals, with long events split by day; and the years inside another year's event."""
     cells, size = len(flow), len(years.years)
@@ -155,7 +154,7 @@ def _split_by_year(
         + summed(row, year, short * counts),
         "total_duration": summed(whole["row"], own, whole["duration"]) + summed(row, year, counts),
     }
-    foreign = summed(row, year, year != np.repeat(split["year"], lengths))
+    foreign = summed(row, year, year != np.repeat(years.index[split["lowest"]], lengths))
     return totals, foreign >= [year.stop - year.start for year in years.years]
 
 

@@ -3,16 +3,46 @@
 Events of all rows lie in flat arrays, in the order of their rows and then of time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
 from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array
 
 POOLINGS = ("zelenhasic", "it", "ic", "ma", "spa", None)
-FIELDS = ("row", "start", "end", "counted", "duration", "deficit", "minimum", "lowest", "censored")
+
+
+class Events(TypedDict):
+    """An element for each event. Days are columns of the flow."""
+
+    row: Array
+    start: Array
+    end: Array
+    #: The last day that counts towards the duration and the deficit.
+    counted: Array
+    duration: Array
+    #: In flow x day.
+    deficit: Array
+    minimum: Array
+    #: The first day of the minimum.
+    lowest: Array
+    censored: Array
+
+
+class Spells(TypedDict):
+    """An element for each unbroken run of days under the threshold."""
+
+    row: Array
+    start: Array
+    stop: Array
+    length: Array
+    deficit: Array
+    #: The flows of all the spells' days, and where each spell begins among them.
+    flow: Array
+    offset: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,15 +71,11 @@ def shortfall(flow: Array, threshold: Array) -> Array:
     return difference
 
 
-def find_events(flow: Array, threshold: Array, rule: EventRule) -> Fields:
-    """The `FIELDS` of the events, with deficits in flow x day.
-
-    The threshold is over (row, 1) or (row, day). `lowest` is the first day of the minimum, and
-    `counted` the last day that counts towards the duration and deficit.
-    """
+def find_events(flow: Array, threshold: Array, rule: EventRule) -> Events:
+    """The threshold is over (row, 1) or (row, day)."""
     spells = _spells(flow, threshold, strict=rule.pooling == "spa")
     if not len(spells["row"]):
-        return dict.fromkeys(FIELDS, np.zeros(0, dtype=int))
+        return cast(Events, dict.fromkeys(Events.__annotations__, np.zeros(0, dtype=int)))
     joins, running = _pool(flow, threshold, spells, rule)
     heads = np.flatnonzero(~joins)
     tails = np.append(heads[1:], len(joins)) - 1
@@ -69,21 +95,19 @@ def find_events(flow: Array, threshold: Array, rule: EventRule) -> Fields:
         largest[row[firsts]] = np.maximum.reduceat(deficit, firsts)
         keep &= deficit >= rule.min_deficit * largest[row]
     minimum, lowest = _first_extreme(np.minimum, spells["flow"], spells["offset"][heads])
-    events = {
-        "row": row,
-        "start": start,
-        "end": end,
-        "counted": counted,
-        "duration": duration,
-        "deficit": deficit,
-    }
-    events = arrays.take(events | {"minimum": minimum, "lowest": lowest}, keep)
-    spell = np.searchsorted(spells["offset"], events["lowest"], side="right") - 1
-    events["lowest"] += spells["start"][spell] - spells["offset"][spell]
-    events["censored"] = _is_gap(flow, events["row"], events["start"] - 1) | _is_gap(
-        flow, events["row"], events["end"] + 1
+    spell = np.searchsorted(spells["offset"], lowest, side="right") - 1
+    events = Events(
+        row=row,
+        start=start,
+        end=end,
+        counted=counted,
+        duration=duration,
+        deficit=deficit,
+        minimum=minimum,
+        lowest=lowest + spells["start"][spell] - spells["offset"][spell],
+        censored=_is_gap(flow, row, start - 1) | _is_gap(flow, row, end + 1),
     )
-    return events
+    return arrays.take(events, keep)
 
 
 def _is_gap(flow: Array, row: Array, day: Array) -> Array:
@@ -97,7 +121,7 @@ def _first_extreme(extreme: np.ufunc, values: Array, starts: Array) -> tuple[Arr
     return best, hits[np.searchsorted(hits, starts)]
 
 
-def _spells(flow: Array, threshold: Array, strict: bool) -> Fields:
+def _spells(flow: Array, threshold: Array, strict: bool) -> Spells:
     margin = tie_margin(threshold, flow.dtype)
     below = flow < threshold - margin if strict else flow <= (threshold + margin).astype(flow.dtype)
     row, start, stop = arrays.runs(below)
@@ -118,9 +142,9 @@ def _spells(flow: Array, threshold: Array, strict: bool) -> Fields:
     }
 
 
-def _pool(flow: Array, threshold: Array, spells: Fields, rule: EventRule) -> tuple[Array, Array]:
+def _pool(flow: Array, threshold: Array, spells: Spells, rule: EventRule) -> tuple[Array, Array]:
     """Whether each spell joins the one before; and its deficit, or the net deficit so far."""
-    row, start, stop, deficit = (spells[name] for name in ("row", "start", "stop", "deficit"))
+    row, start, stop, deficit = spells["row"], spells["start"], spells["stop"], spells["deficit"]
     joins = np.zeros(len(row), dtype=bool)
     if rule.pooling in (None, "ma"):
         return joins, deficit
@@ -181,7 +205,9 @@ def _days_to_refill(
     return np.bincount(event[open_still], minlength=len(row))
 
 
-def padded(events: Fields, name: str, rows: int, width: int, dtype: type = float) -> Array:
+def padded(
+    events: Mapping[str, Any], name: str, rows: int, width: int, dtype: type = float
+) -> Array:
     """One field over (row, event), padded with NaN or False, and cut at `width`."""
     table: Array = np.full((rows, width), np.nan if dtype is not bool else False, dtype)
     column = arrays.ranks_within(np.bincount(events["row"], minlength=rows))

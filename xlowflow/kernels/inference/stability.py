@@ -1,6 +1,7 @@
 """How the fitted quantiles of events move with the threshold (Jakubowski 2015)."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -22,7 +23,7 @@ BATCH_DAYS = 1_000_000
 @dataclass(frozen=True, kw_only=True)
 class Sweep:
     events: spells.EventRule
-    quantity: str
+    quantity: Literal["deficit", "duration", "minimum"]
     #: From flow x day to the unit of the deficits.
     factor: float
     probabilities: tuple[float, ...]
