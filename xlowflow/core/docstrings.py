@@ -29,6 +29,9 @@ PARAMETERS = {
     "duration": """int, str or list
         The length of the averaging window in days, from 1 to 366; for monthly flow, in months as
         ``"1M"`` or ``"3M"``. A list adds the dimension ``duration``, and the flow is read once.""",
+    "standard": """{"ceh", "usgs"}, optional
+        Take ``year_start``, ``window`` and ``missing`` from a standard, unless they are given: 1,
+        "centered" and "ceh"; or the USGS's 4, "within" and "strict". Give it to `fit` as well.""",
     "year_start": """int, "auto" or DataArray
         The month in which years start, for all cells or for each. With ``"auto"`` each cell's year
         starts in the month farthest from its low-flow season, so that no drought is split.""",

@@ -10,6 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import ZEROS, finish_marked, register
 from xlowflow.core.results import read_status
 from xlowflow.core.standards import follows_standard
@@ -48,6 +49,7 @@ ANNUAL = register(
 REJECTIONS = "lowflow_rejections"
 
 
+@documented
 @follows_standard
 def fit(
     sample: Sample,
@@ -74,25 +76,18 @@ def fit(
 
     Parameters
     ----------
-    distribution : str or list
-        normal, lognormal, lognormal3, logistic, glo, gumbel, gumbel_min, gev, gev_min, gpa, pe3,
-        lp3, gamma, weibull2, weibull3, exponential or power. A list adds a dimension.
+    {sample, distribution}
     standard : {"ceh", "usgs"}, optional
         Take `distribution` and `method` from a standard, unless they are given: pe3 by L-moments,
         or the USGS's lp3 by moments. The years stay the sample's, so give it to `minima` as well.
-    method : {"lmoments", "ml", "moments"}
-        L-moments, maximum likelihood, or moments (of the logarithms for lp3 and lognormal).
+    {method}
     zeros : {"mixture", "censored", "truncated"}
         Dry years have a probability of their own (eq. 2.24); are the family's mass below zero
         (eq. 2.21); or have their own, with that mass cut away (eq. 2.22 and 2.25).
-    min_years : int
-        A cell with fewer accepted years gets NaN.
+    {min_years}
     tail : {"lower", "upper"}, optional
         The tail that return periods refer to: by default the sample's own, else the lower.
-    plotting_position : str, optional
-        Use plotting-position L-moments; the report's tables use ``"gringorten"``.
-    zero_threshold : float, optional
-        Values up to this are dry; by default, a millionth of the cell's largest.
+    {plotting_position, zero_threshold}
     lower_bound : float, optional
         Keep the fitted lower bound at or above this, usually 0 (eq. 2.23).
     resolution : float, optional
@@ -102,14 +97,18 @@ def fit(
         The parameters are those at the middle year, or where a DataArray is 0.
     vary_scale : bool
         Make the log of the scale linear in the covariate too.
-    dim : str, optional
-        The dimension of the years, if not ``year``.
+    {dim}
 
     Returns
     -------
     Dataset
         The model: ``location``, ``scale``, ``shape``, ``p_zero``, ``n``, ``status`` and the
         ``sample``; by likelihood also ``log_likelihood`` and ``covariance``.
+
+    Raises
+    ------
+    ValueError
+        If the sample has fewer than `min_years` years, or the family does not support an option.
 
     Examples
     --------

@@ -6,6 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xlowflow.core import checks
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import Numbers, Quantity
 from xlowflow.models.kinds import read_model
 from xlowflow.plot.frequency import site_model
@@ -13,6 +14,7 @@ from xlowflow.plot.page.content import CALL, page_of_model
 from xlowflow.plot.page.layout import draw_page
 
 
+@documented
 def report(
     model: xr.Dataset,
     return_period: Numbers = (2, 5, 10, 20, 50, 100),
@@ -31,12 +33,10 @@ def report(
 
     Parameters
     ----------
+    {model}
     return_period : float or list
         The return periods to tabulate, in years.
-    level : float
-        The confidence of the limits, where the model has them.
-    quantity : {"deficit", "duration"}, optional
-        The margin of a bivariate model.
+    {level, quantity}
     covariate : float, optional
         Where to evaluate a non-stationary model; by default at its last year.
     source : str, optional

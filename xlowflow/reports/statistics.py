@@ -5,12 +5,14 @@ from typing import Unpack
 
 import xarray as xr
 
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import Negative, Stamp, Standard
 from xlowflow.flow.record import Flow
 from xlowflow.reports.analysis import analyse
 from xlowflow.reports.request import DEFAULT, StatisticOptions, read_request
 
 
+@documented
 def statistics(
     flow: Flow,
     names: str | Sequence[str] = DEFAULT,
@@ -36,6 +38,7 @@ def statistics(
 
     Parameters
     ----------
+    {flow}
     names : str or list
         The statistics, in any letter case.
     standard : {"ceh", "usgs"}
@@ -43,12 +46,7 @@ def statistics(
         or the USGS's log-Pearson III by moments on complete April to March years.
     level : float or None
         The confidence of the limits, between 0 and 1. None gives no limits, which is faster.
-    time_dim : str, optional
-        The time axis, if there are several.
-    stamp : {"start", "end"}
-        Whether a time stamp opens or closes its step.
-    negative : {"zero", "missing", "keep"}
-        What becomes of a negative flow that is no missing-value code.
+    {time_dim, stamp, negative}
     **options
         What overrides the standard: ``year_start``, ``season``, ``window`` and ``missing`` of
         `minima`; ``distribution``, ``method``, ``zeros``, ``min_years``, ``plotting_position``,

@@ -10,6 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import Missing, Negative, SeasonArgument, Stamp, Window, YearStart
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels.arrays import Array, Fields
@@ -28,6 +29,7 @@ DEFAULT = (
 RECESSION_DAYS = 7
 
 
+@documented
 def indices(
     flow: Flow,
     names: str | Sequence[str] | None = None,
@@ -62,29 +64,22 @@ def indices(
     ``recession_irs``           the mean of the C of those individual recession segments
     ==========================  =================================================================
 
+    Only ``MAM`` uses years, and so `year_start`, `window` and `missing`.
+
     Parameters
     ----------
+    {flow}
     names : str or list, optional
         By default the mean flow, Q95, Q90, Q70, MAM7, the harmonic mean, BFI, the dry share and
         the three indices of seasonality.
-    year_start : int, "auto" or DataArray
-        For MAM: the month in which years start.
-    window : {"centered", "trailing", "within"}
-        For MAM: a window belongs to its middle day, or its last, or must lie wholly in the year.
-    missing : {"ceh", "strict", "ignore"} or int
-        For MAM: the rule that accepts a year, or the most missing days that it may have.
+    {year_start, window, missing}
     summer : pair
         The season of the ratio's numerator, as months ``(4, 11)`` or dates.
     zero_threshold : float, optional
         Days with up to this flow are dry; by default 1e-7 of the cell's mean flow.
     recession_days : int
         A recession counts if it lasts so many days, and only those first days are used.
-    time_dim : str, optional
-        The time axis, if there are several.
-    stamp : {"start", "end"}
-        Whether a time stamp opens or closes its step.
-    negative : {"zero", "missing", "keep"}
-        What becomes of a negative flow that is no missing-value code.
+    {time_dim, stamp, negative}
 
     Returns
     -------

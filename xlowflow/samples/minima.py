@@ -11,6 +11,7 @@ from xlowflow.blocks.cells import assemble
 from xlowflow.blocks.chunks import evenly_chunked
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, refuse_clash, status_attrs
+from xlowflow.core.docstrings import documented
 from xlowflow.core.standards import follows_standard
 from xlowflow.core.types import (
     Missing,
@@ -32,6 +33,7 @@ Durations = int | str | Sequence[int] | Sequence[str] | Array | xr.DataArray
 WINDOWS = ("centered", "trailing", "within")
 
 
+@documented
 @follows_standard
 def minima(
     flow: Flow,
@@ -54,33 +56,18 @@ def minima(
 
     Parameters
     ----------
-    duration : int, str or list
-        Days, from 1 to 366; for monthly data, months as ``"1M"`` or ``"3M"``. A list adds a
-        ``duration`` dimension, and the data are still read once.
-    standard : {"ceh", "usgs"}, optional
-        Take `year_start`, `window` and `missing` from a standard, unless they are given: 1,
-        "centered" and "ceh"; or the USGS's 4, "within" and "strict". Give it to `fit` as well.
-    year_start : int, "auto" or DataArray
-        The month in which years start. With ``"auto"`` each cell's starts in the month farthest
-        from its low-flow season, which the coordinate ``year_start`` records.
-    season : pair, optional
-        Months ``(5, 10)`` or dates ``("06-15", "09-15")`` that replace the year.
-    window : {"centered", "trailing", "within"}
-        A window belongs to its middle day, or to its last, or must lie wholly in the year.
-    missing : {"ceh", "strict", "ignore"} or int
-        Which years are accepted: by the CEH two-step rule, which also fills short gaps; those
-        with no missing day; those with one complete window; or with at most so many missing days.
-    negative : {"zero", "missing", "keep"}
-        What becomes of a negative flow that is no missing-value code.
-    percent_of_mean : bool
-        Give the minima as a percentage of each cell's mean flow.
-    time_dim, stamp
-        See `daily`.
+    {flow, duration, standard, year_start, season, window, missing, negative}
+    {percent_of_mean, time_dim, stamp}
 
     Returns
     -------
     DataArray
         Over an integer ``year``; NaN for a rejected year, which `minima_report` explains.
+
+    Raises
+    ------
+    ValueError
+        If the flow has no regular time axis, or a duration does not suit its steps or its season.
 
     Examples
     --------
@@ -102,6 +89,7 @@ def minima(
     )["minimum"]
 
 
+@documented
 @follows_standard
 def minima_report(
     flow: Flow,
@@ -119,13 +107,24 @@ def minima_report(
 ) -> xr.Dataset:
     """The annual minima, with when each fell and why a year was rejected.
 
-    The arguments, formula and source are those of `minima`.
+    A year's minimum is its lowest mean flow over `duration` days (Zaidman et al. 2002, annex 3.2).
+    Give the whole report to `fit`, and the model keeps the reasons for its status and its page.
+
+    Parameters
+    ----------
+    {flow, duration, standard, year_start, season, window, missing, negative}
+    {percent_of_mean, time_dim, stamp}
 
     Returns
     -------
     Dataset
         ``minimum``; ``day``, that of the first lowest window, counted from 1 at the year's start
         (its last day, unless centered); ``n_missing`` and ``n_negative`` days; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If the flow has no regular time axis, or a duration does not suit its steps or its season.
 
     Examples
     --------
