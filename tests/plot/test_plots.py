@@ -8,6 +8,7 @@ from matplotlib.colors import LogNorm
 
 import xlowflow
 from tests.models.test_jakubowski import merging_droughts
+from tests.plot.test_maps import noisy
 from tests.support import annual, close, quiet
 from tests.test_contracts import flow, joint
 
@@ -116,12 +117,47 @@ def test_the_frequency_plot_draws_the_sample_and_the_curve():
         GRID.lowflow.minima().lowflow.fit().lowflow.plot.frequency()
 
 
+def test_each_label_of_another_dimension_is_a_curve_with_its_points():
+    sample = annual(noisy(2) * [1, 3]).rename(cell="source")
+    model = sample.assign_coords(source=["model", "observed"]).lowflow.fit(["pe3", "gev"])
+    ax = model.lowflow.plot.frequency(log=True)
+    assert ax.get_yscale() == "log"
+    assert ax.lines[3].get_label() == "observed, generalised extreme value (gev)"
+    assert len(ax.lines) == 6
+    for source in range(2):
+        curve, points = ax.lines[2 * source], ax.lines[4 + source]
+        own = model.isel(source=source, distribution=0)
+        close(curve.get_ydata(), own.lowflow.return_level(curve.get_xdata()))
+        close(points.get_ydata(), sample[:, source])
+        assert points.get_color() == curve.get_color()
+    assert ax.lines[4].get_color() != ax.lines[5].get_color()
+
+
+def test_compared_periods_have_their_own_points_and_labels():
+    sample = annual(noisy(1)[:, 0])
+    early, late = sample[:17].lowflow.fit(), sample[17:].lowflow.fit()
+    lines = early.lowflow.plot.frequency(compare=late).lines
+    assert lines[1].get_label().endswith("1998 to 2014")
+    close(lines[3].get_ydata(), sample[17:])
+    lines = early.lowflow.plot.frequency(compare=late, labels=["then", "now"]).lines
+    assert [line.get_label() for line in lines[:2]] == ["then", "now"]
+    with pytest.raises(ValueError, match="2 curves of 2 model"):
+        early.lowflow.plot.frequency(compare=late, labels="then")
+
+
 def test_the_hydrograph_shades_the_events_and_the_sweep_its_jump():
     site = flow("360_day").isel(station=0)
     ax = site.lowflow.plot.hydrograph()
     assert len(ax.collections[0].get_paths()) == site.lowflow.events().n_events
-    (span, *_) = merging_droughts().lowflow.threshold_stability().lowflow.plot.stability().patches
-    assert span.get_label() == "unstable"
+    threshold = site.lowflow.plot.hydrograph("Q80").lines[1]
+    close(threshold.get_ydata(), np.quantile(site, 0.2), 1e-6)
+    assert threshold.get_label() == "threshold (Q80)"
+    sweep = merging_droughts().lowflow.threshold_stability()
+    ax = sweep.lowflow.plot.stability()
+    assert ax.patches[0].get_label() == "unstable"
+    close(ax.lines[0].get_xdata()[[0, -1]], [90, 55])
+    close(ax.lines[-1].get_xdata(), [sweep.stable_from, sweep.stable_to])
+    assert "Q70" in texts()
 
 
 PLOTS = {
@@ -157,13 +193,3 @@ PLOTS = {
 def test_every_plot_of_one_site_is_labelled(name, station):
     PLOTS[name](flow().sel(station=station).chunk(time=2000))
     assert f"station {station}" in texts()
-
-
-def test_the_summary_gives_settings_levels_and_cells_in_words():
-    model = GRID.lowflow.minima().lowflow.fit("lp3")
-    table = model.lowflow.summary(10)["value"]
-    assert table["settings", "distributions"] == "lp3"
-    assert table["levels", "T = 10"].startswith(
-        f"median {model.lowflow.return_level(10).median():.3g}"
-    )
-    assert table["cells", "no usable data"] == str(int(GRID[0].isnull().sum()))

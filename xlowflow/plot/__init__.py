@@ -1,4 +1,8 @@
-"""Plots, imported on first use. Each computes what it draws."""
+"""Plots, imported on first use. Each computes what it draws.
+
+Each is a method of ``.lowflow.plot`` and a function here, whose types an editor can see:
+``xlowflow.plot.map(levels)`` is ``levels.lowflow.plot.map()``.
+"""
 
 import importlib.util
 
@@ -6,20 +10,40 @@ if importlib.util.find_spec("matplotlib") is None:
     raise ImportError("Plots need the 'plot' extra of xlowflow: pip install matplotlib")
 
 from xlowflow.core.expose import Namespace, expose
-from xlowflow.plot import droughts, frequency, joint, maps, report, samples
+from xlowflow.plot.droughts import counts, flow_duration, hydrograph, stability
+from xlowflow.plot.frequency import frequency
+from xlowflow.plot.joint import bivariate, margins
+from xlowflow.plot.maps import map
+from xlowflow.plot.report import report
+from xlowflow.plot.samples import lmoment_diagram, series
+
+__all__ = [
+    "PlotAccessor",
+    "bivariate",
+    "counts",
+    "flow_duration",
+    "frequency",
+    "hydrograph",
+    "lmoment_diagram",
+    "map",
+    "margins",
+    "report",
+    "series",
+    "stability",
+]
 
 
 class PlotAccessor(Namespace):
     """The plots of ``.lowflow.plot``."""
 
-    map = expose(maps.map)
-    report = expose(report.report)
-    frequency = expose(frequency.frequency)
-    lmoment_diagram = expose(samples.lmoment_diagram)
-    series = expose(samples.series)
-    flow_duration = expose(droughts.flow_duration)
-    hydrograph = expose(droughts.hydrograph)
-    counts = expose(droughts.counts)
-    stability = expose(droughts.stability)
-    bivariate = expose(joint.bivariate)
-    margins = expose(joint.margins)
+    map = expose(map)
+    report = expose(report)
+    frequency = expose(frequency)
+    lmoment_diagram = expose(lmoment_diagram)
+    series = expose(series)
+    flow_duration = expose(flow_duration)
+    hydrograph = expose(hydrograph)
+    counts = expose(counts)
+    stability = expose(stability)
+    bivariate = expose(bivariate)
+    margins = expose(margins)

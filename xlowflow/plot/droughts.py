@@ -1,14 +1,13 @@
 """Plots of daily flow, drought events and thresholds."""
 
-from itertools import cycle
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from xlowflow.core.results import read_result
+from xlowflow.core.types import FlowKeywords, SeasonArgument
 from xlowflow.diagnostics.stability import STABILITY
 from xlowflow.flow import units
 from xlowflow.flow.daily import daily
@@ -17,57 +16,61 @@ from xlowflow.kernels import arrays
 from xlowflow.kernels.daily.events import yearly_counts
 from xlowflow.kernels.distributions import compound
 from xlowflow.kernels.inference import compound as event_inference
-from xlowflow.kernels.status import Status
 from xlowflow.models import kept
 from xlowflow.models.compound import EVENT_MAXIMA, TROUGHS
 from xlowflow.models.event_jobs import rule_of
-from xlowflow.plot import style
+from xlowflow.plot import sites, style, titles
+from xlowflow.reports import names
 from xlowflow.samples.events import events as events_of_flow
 from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
 from xlowflow.samples.stored_events import read_events
 from xlowflow.times.calendars import CALENDARS, Calendar
 
 
+class SeasonKeywords(FlowKeywords, total=False):
+    season: SeasonArgument
+
+
 def _flow_axis(ax: Axes, flow: xr.DataArray, log: bool) -> None:
-    """Logarithmic, but linear near zero if the river runs dry."""
     positive = flow.values[flow.values > 0]
     if log and positive.size and positive.max() > 10 * positive.min():
-        if (flow <= 0).any():
-            ax.set_yscale(
-                "symlog",
-                linthresh=10 ** np.ceil(np.log10(np.quantile(positive, 0.02))),
-                linscale=0.4,
-            )
-            ax.set_ylim(bottom=min(float(flow.min()), 0))
-            ax.yaxis.set_major_formatter(style.NUMBERS)
-        else:
-            ax.set_yscale("log")
-            style.log_ticks(ax.yaxis, positive.max() / positive.min())
+        style.log_axis(ax, flow.values)
     if flow.isnull().all():
         style.say(ax, "No data")
     ax.set_ylabel(style.label(flow, "flow"))
 
 
-def flow_duration(flow: Flow, *, log: bool = True, ax: Axes | None = None, **options: Any) -> Axes:
+def flow_duration(
+    flow: Flow, *, log: bool = True, ax: Axes | None = None, **options: Unpack[SeasonKeywords]
+) -> Axes:
     """One site's flow-duration curve, with Q70, Q90 and Q95 marked.
 
     Parameters
     ----------
+    flow : DataArray or Dataset
+        The flow of one site.
     log : bool
         Use a logarithmic flow axis where the flows span a factor of 10.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
     **options
-        For `exceeded`, such as ``season``.
+        ``season``, as (5, 10), to use those months alone; and how the flow is read: ``time_dim``,
+        ``stamp`` ("start" or "end" of the step) and ``negative`` ("zero", "missing" or "keep").
 
     Returns
     -------
     Axes
 
+    Raises
+    ------
+    ValueError
+        If the flow is of several sites.
+
     Examples
     --------
     >>> ax = xlowflow.tutorial.synthetic_grid(1, 1).lowflow.plot.flow_duration()
     """
-    curve = style.one_site(
+    curve = sites.one_site(
         exceeded(flow, np.arange(1, 1000) / 10, **options), "plot.flow_duration()", ["exceedance"]
     )
     ax = style.new_axes(ax)
@@ -76,55 +79,61 @@ def flow_duration(flow: Flow, *, log: bool = True, ax: Axes | None = None, **opt
         value = float(curve.sel(exceedance=percent))
         ax.plot(percent, value, marker, color=style.RED, label=f"Q{percent} = {value:.3g}")
     _flow_axis(ax, curve, log)
-    ax.set(
-        xlabel="Share of the time that the flow is exceeded (%)",
-        xlim=(0, 100),
-        title=style.heading(curve),
-    )
-    ax.legend(fontsize="small")
-    return ax
+    ax.set_xlim(0, 100)
+    share = "Share of the time that the flow is exceeded (%)"
+    return sites.finish(ax, curve, "flow-duration curve", x=share)
 
 
 def hydrograph(
     flow: Flow,
-    events: xr.Dataset | None = None,
+    events: xr.Dataset | str | float | xr.DataArray | None = None,
     *,
     log: bool = True,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[FlowKeywords],
 ) -> Axes:
     """One site's daily flow, with the threshold and the drought events shaded.
 
     Parameters
     ----------
-    events : Dataset, optional
-        That site's events, which may come from a longer record; by default ``flow.events()``.
+    flow : DataArray or Dataset
+        The flow of one site.
+    events : str, float, DataArray or Dataset, optional
+        The threshold, as "Q80" or a flow; by default Q70. A percentile is that of the flow given.
+        To draw a few years under the threshold of the whole record, or with other rules of
+        pooling, give that record's result of `events`.
     log : bool
         Use a logarithmic flow axis where the flows span a factor of 10.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
     **options
-        For `daily`.
+        How the flow is read: ``time_dim``, ``stamp`` ("start" or "end" of the step) and
+        ``negative`` ("zero", "missing" or "keep").
 
     Returns
     -------
     Axes
 
+    Raises
+    ------
+    ValueError
+        If the flow is of several sites, or the events are in other units or on another calendar.
+
     Examples
     --------
     >>> flow = xlowflow.tutorial.synthetic_grid(1, 1)
+    >>> ax = flow.lowflow.plot.hydrograph("Q80")
     >>> ax = flow.sel(time=slice("1990", "1992")).lowflow.plot.hydrograph(flow.lowflow.events())
     """
     series = daily(flow, **options)
-    series = style.one_site(series, "plot.hydrograph()", series.dims[:1])
+    series = sites.one_site(series, "plot.hydrograph()", series.dims[:1])
     record = prepare(series, series.dims[0], "start", "keep")
-    events = (
-        events_of_flow(series, negative="keep")
-        if events is None
-        else read_events(
-            events, "plot.hydrograph()", ["start", "end", "threshold", "calendar"], complete=False
-        )
-    )
-    events = style.one_site(events, "plot.hydrograph()", ["event", "year", *CYCLES])
+    if isinstance(events, xr.Dataset):
+        needed = ["start", "end", "threshold", "calendar"]
+        events = read_events(events, "plot.hydrograph()", needed, complete=False)
+    else:
+        events = events_of_flow(series, "Q70" if events is None else events, negative="keep")
+    events = sites.one_site(events, "plot.hydrograph()", ["event", "year", *CYCLES])
     units.require_same("The events' threshold", events["threshold"].attrs, series.attrs)
     own = Calendar(CALENDARS[int(events["calendar"].max())])
     if own != record.calendar and not (own.is_gregorian and record.calendar.is_gregorian):
@@ -149,7 +158,7 @@ def hydrograph(
     inside = np.searchsorted(start, days, side="right") > np.searchsorted(end, days)
     ax = style.new_axes(ax, (10, 4))
     ax.plot(times, series, color=style.BLUE, linewidth=0.7, label="flow")
-    ax.plot(times, level, color="black", linewidth=1, linestyle="--", label="threshold")
+    ax.plot(times, level, color="black", linewidth=1, linestyle="--", label=_threshold_name(events))
     ax.fill_between(
         times,
         0,
@@ -171,13 +180,14 @@ def hydrograph(
         label="deficit",
     )
     _flow_axis(ax, series, log)
-    ax.set(
-        title=style.heading(series),
-        xlim=(times[0], times[-1]),
-        xlabel="Date" if times.dtype.kind == "M" else "Year",
-    )
-    ax.legend(fontsize="small", ncols=4, loc="upper right")
-    return ax
+    ax.set_xlim(times[0], times[-1])
+    when = "Date" if times.dtype.kind == "M" else "Year"
+    return sites.finish(ax, series, "daily flow and droughts", x=when, ncols=4, loc="upper right")
+
+
+def _threshold_name(events: xr.Dataset) -> str:
+    percent = titles.scalar_labels(events).get("exceedance")
+    return "threshold" if percent is None else f"threshold (Q{percent:g})"
 
 
 def counts(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -185,20 +195,26 @@ def counts(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
+    model : Dataset
+        One site's result of `fit_troughs` or `fit_events`.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is of another kind, or of several sites.
 
     Examples
     --------
     >>> ax = xlowflow.tutorial.synthetic_grid(1, 1).lowflow.fit_troughs().lowflow.plot.counts()
     """
     call = "plot.counts()"
-    model = style.one_site(
-        read_result(model, call, [TROUGHS, EVENT_MAXIMA]), call, ["event", "year"]
-    )
+    model = sites.site_result(model, call, [TROUGHS, EVENT_MAXIMA])
     kept.checked_status(model, kept.event_values(model, call), call)
     fields = {str(name): variable.values[None] for name, variable in model.data_vars.items()}
     _, index = event_inference.used_events(fields, rule_of(model.attrs, model["year"]))
@@ -225,65 +241,90 @@ def counts(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             label=name.replace("_", " ").replace("poisson", "Poisson"),
         )
     if np.isnan(fields["rate"][0]):
-        style.say(ax, Status(int(model["status"])).describe().capitalize())
-    ax.set(xlabel="Events in a year", ylabel="Years", title=style.heading(model))
+        sites.explain(ax, model["status"])
     for own in (ax.xaxis, ax.yaxis):
         own.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(fontsize="small")
-    return ax
+    years = titles.years_text(model)
+    return sites.finish(ax, model, "yearly counts", years, x="Events in a year", y="Years")
 
 
 def stability(sweep: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """One site's quantiles against the threshold, as in Jakubowski (2015), unstable ranges shaded.
 
+    The lower axis gives the thresholds as percentiles, as ``stable_from`` and ``stable_to`` do, and
+    the upper axis as flows. A bar marks the widest stable range.
+
     Parameters
     ----------
+    sweep : Dataset
+        One site's result of `threshold_stability`.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     Axes
+
+    Raises
+    ------
+    ValueError
+        If the result is of another kind, or of several sites.
 
     Examples
     --------
     >>> sweep = xlowflow.tutorial.synthetic_grid(1, 1).lowflow.threshold_stability()
     >>> ax = sweep.lowflow.plot.stability()
     """
-    sweep = style.one_site(
-        read_result(sweep, "plot.stability()", [STABILITY]),
-        "plot.stability()",
-        ["exceedance", "probability"],
+    call, inner = "plot.stability()", ["exceedance", "probability"]
+    sweep = sites.site_result(sweep, call, [STABILITY], inner).sortby("exceedance", ascending=False)
+    ax, x = style.new_axes(ax, (8, 5)), sweep["exceedance"].values
+    for number, p in enumerate(sweep["probability"].values):
+        own, look = sweep.sel(probability=p), style.line_look(number, number)
+        ax.fill_between(x, own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0)
+        text = f"{p:.0%} quantile, {sweep.attrs['confidence_level']:.0%} interval"
+        ax.plot(x, own["estimate"], label=text, **look)
+    extreme = sweep["extreme"]
+    ax.plot(x, extreme, color="black", linewidth=1, label=extreme.attrs["long_name"])
+    _mark_ranges(ax, sweep)
+    _threshold_axes(ax, sweep["threshold"])
+    if sweep["estimate"].isnull().all():
+        sites.explain(ax, sweep["status"][0])
+    return sites.finish(
+        ax,
+        sweep,
+        "threshold stability",
+        titles.family_text(sweep.attrs["distributions"]),
+        x="Threshold, as the share of the time that it is exceeded (%)",
+        y=style.label(sweep["estimate"], f"event {sweep.attrs['quantity']}"),
     )
-    sweep = sweep.sortby("exceedance", ascending=False)
-    ax, x = style.new_axes(ax, (8, 4.8)), sweep["threshold"].values
-    for p, colour, dash in zip(sweep["probability"].values, style.LINES, cycle(style.DASHES)):
-        own = sweep.sel(probability=p)
-        ax.fill_between(x, own["lower"], own["upper"], color=colour, alpha=0.2, linewidth=0)
-        ax.plot(
-            x,
-            own["estimate"],
-            color=colour,
-            linestyle=dash,
-            label=f"{p:.0%} quantile, {sweep.attrs['confidence_level']:.0%} interval",
-        )
-    ax.plot(
-        x, sweep["extreme"], color="black", linewidth=1, label=sweep["extreme"].attrs["long_name"]
-    )
+
+
+def _mark_ranges(ax: Axes, sweep: xr.Dataset) -> None:
+    x = sweep["exceedance"].values
     edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
     for name, colour, where in (
         ("unstable", style.PURPLE, sweep["unstable"] == 1),
         ("no fit", style.GREY, sweep["unstable"].isnull()),
     ):
-        _, start, stop = arrays.runs(where.values[None] & ~np.isnan(x))
+        _, start, stop = arrays.runs(where.values[None])
         for number, (a, b) in enumerate(zip(start, stop, strict=True)):
             ax.axvspan(edges[a], edges[b], color=colour, alpha=0.4, label=None if number else name)
-    if sweep["estimate"].isnull().all():
-        style.say(ax, Status(int(sweep["status"][0])).describe().capitalize())
-    title = ", ".join(filter(None, (sweep.attrs["distributions"], style.heading(sweep))))
-    ax.set(
-        xlabel=style.label(sweep["threshold"]),
-        ylabel=style.label(sweep["estimate"], f"event {sweep.attrs['quantity']}"),
-        title=title,
-    )
-    ax.legend(fontsize="small")
-    return ax
+    ends = [float(sweep[name]) for name in ("stable_from", "stable_to")]
+    if not np.isnan(ends).any():
+        text = f"widest stable range, Q{ends[0]:.4g} to Q{ends[1]:.4g}"
+        look = {"color": style.GREEN, "linewidth": 4, "solid_capstyle": "butt", "label": text}
+        ax.plot(ends, [0.015, 0.015], transform=ax.get_xaxis_transform(), **look)
+
+
+def _threshold_axes(ax: Axes, threshold: xr.DataArray) -> None:
+    """Percentiles below, falling so that the flows above them rise."""
+    percent = threshold["exceedance"].values
+    ax.xaxis.set_inverted(True)
+    if ax.get_ylim()[1] >= 1e6:  # the usual "1e7" in the corner would meet the flows
+        ax.yaxis.set_major_formatter(EngFormatter())
+    ax.xaxis.set_major_formatter("Q{x:g}")
+    ticks = [tick for tick in ax.get_xticks() if percent[-1] <= tick <= percent[0]]
+    flows = np.interp(ticks, percent[::-1], threshold.values[::-1])
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(ticks, [names.significant(flow) for flow in flows])
+    top.set_xlabel(style.label(threshold))

@@ -1,10 +1,7 @@
-"""The frequency curve of one site."""
+"""The frequency curves of one site."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import cycle, product
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -14,27 +11,24 @@ from matplotlib.ticker import NullLocator
 
 from xlowflow.core import checks
 from xlowflow.core.notices import LowflowWarning
-from xlowflow.core.results import read_result
 from xlowflow.core.types import IntervalMethod, Quantity
 from xlowflow.diagnostics.intervals import interval as confidence_interval
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.distributions.curve import Curve
-from xlowflow.kernels.distributions.families import NAMES
 from xlowflow.kernels.statistics import moments
-from xlowflow.kernels.statistics.values import as_sample
-from xlowflow.kernels.status import Status
 from xlowflow.models import answers, stored
-from xlowflow.models.annual import ANNUAL
-from xlowflow.models.kinds import Fitted, model_kinds, read_model
-from xlowflow.models.nonstationary import NONSTATIONARY
-from xlowflow.plot import style
-from xlowflow.samples.annual import in_order
+from xlowflow.models.kinds import model_kinds
+from xlowflow.plot import sites, style, titles
+from xlowflow.plot.lines import Line, drawable, legend_names, lines_of, sample_numbers
+from xlowflow.plot.lines import annual_values as annual_values
+from xlowflow.plot.lines import family_of as family_of
 
-CALL = "plot.frequency()"
 LOG_TICKS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000])
 WEIBULL_TICKS = np.array([1.01, 1.1, 1.5, 2, 5, 10, 25, 100, 1000])
 INNER_DIMS = (*checks.ASKED_DIMS, "year", "event", *stored.MATRIX)
+#: A longer legend would cover the curves, and goes beside them.
+MOST_ENTRIES_INSIDE = 9
 
 
 def weibull_variate(period: Array) -> Array:
@@ -43,36 +37,8 @@ def weibull_variate(period: Array) -> Array:
 
 
 def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
-    model = read_result(model, call, model_kinds())
-    return style.one_site(model, call, [*INNER_DIMS, model.attrs.get("sample_dim")])
-
-
-def family_of(model: xr.Dataset) -> str:
-    return [*NAMES, "no family"][int(model["family"].fillna(-1))]
-
-
-@dataclass(frozen=True)
-class _Line:
-    """One curve to draw: a model of one family and duration, and the keywords that choose it."""
-
-    name: str
-    model: xr.Dataset
-    choice: dict[str, Any]
-
-    @cached_property
-    def fitted(self) -> Fitted:
-        return read_model(self.model, CALL, **self.choice)
-
-    @cached_property
-    def observed(self) -> Array:
-        return annual_values(self.fitted, CALL).values
-
-
-def annual_values(fitted: Fitted, call: str) -> xr.DataArray:
-    """Each year's observed extreme; infinite in a year without a trough."""
-    observed = fitted.kind.observed(fitted, call)
-    values = observed.values
-    return observed.copy(data=np.where(np.isposinf(values), np.inf, as_sample(values)))
+    allowed = [*INNER_DIMS, getattr(model, "attrs", {}).get("sample_dim")]
+    return sites.site_result(model, call, model_kinds(), allowed)
 
 
 def frequency(
@@ -85,135 +51,171 @@ def frequency(
     compare: xr.Dataset | Sequence[xr.Dataset] = (),
     quantity: Quantity | None = None,
     covariate: float | Sequence[float] | None = None,
+    log: bool = False,
+    labels: str | Sequence[str] | None = None,
+    title: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """One site's annual values at their Gringorten positions, and its fitted curves.
 
-    There is a curve for each family and duration of the model.
+    There is a curve for each label of every other dimension: families, durations, model and
+    gauge, periods, members or a few stations. Each sample is drawn in the colour of its curves.
 
     Parameters
     ----------
+    model : Dataset
+        A fitted model of any kind, with up to 60 curves.
     interval : bool or str
         Shade the confidence band, by the default method of `interval` or the named one.
     level : float
-        The band's confidence.
+        The band's confidence, between 0 and 1.
     axis : {"return_period", "weibull"}
         A logarithmic axis, or the Weibull reduced variate ``4 (1 - (-ln p) ** 0.25)`` of Zaidman
         et al. (2002), with p the probability of exceedance.
     longest : float
-        The longest return period to draw.
+        The longest return period to draw, in years.
     compare : model or list of models
-        Further models of the same site, such as annual-minimum fits beside a troughs model.
-    quantity, covariate
-        See `return_level`. A non-stationary model is drawn at its first and last year.
+        Further models in the same units, such as another period's, or annual-minimum fits beside
+        a troughs model.
+    quantity : {"deficit", "duration"}, optional
+        The margin to draw of a bivariate model.
+    covariate : float or list, optional
+        Where to draw a non-stationary model; by default at its first and last year.
+    log : bool
+        Use a logarithmic axis for the flow. If some years are dry, it is linear near zero.
+    labels : str or list of str, optional
+        The names in the legend: one for each curve, or one for `model` and each of `compare`.
+    title : str, optional
+        By default it names the site and the years.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     Axes
 
+    Raises
+    ------
+    ValueError
+        If the model is of a grid or has over 60 curves, a compared model is in other units, or
+        the number of labels fits neither the curves nor the models.
+
     Examples
     --------
     >>> sample = xlowflow.tutorial.uk_minima().sel(station=9002, duration=[7, 90])
-    >>> ax = sample.lowflow.fit("pe3").lowflow.plot.frequency(interval=True)
+    >>> ax = sample.lowflow.fit("pe3").lowflow.plot.frequency(interval=True, log=True)
     """
     weibull = checks.choice("axis", axis, ("return_period", "weibull")) == "weibull"
     periods = 1 + np.geomspace(0.01, checks.number("longest", longest, 2) - 1, 120)
-    models = [
-        site_model(m, CALL)
-        for m in (model, *([compare] if isinstance(compare, xr.Dataset) else compare))
-    ]
-    lines = [line for own in models for line in _lines(own, quantity, covariate, len(models) > 1)]
-    ax, position = style.new_axes(ax), weibull_variate if weibull else np.asarray
+    others = [compare] if isinstance(compare, xr.Dataset) else compare
+    models = [drawable(own) for own in (model, *others)]
+    by_model = [list(lines_of(own, quantity, covariate, len(models) > 1)) for own in models]
+    lines, names = [line for own in by_model for line in own], legend_names(by_model, labels)
     first = lines[0].fitted
     for line in lines[1:]:
         units.require_same(
             "A compared model", {"units": line.fitted.units or ""}, {"units": first.units or ""}
         )
-    by_duration = "duration" in models[0].dims
-    method = interval if isinstance(interval, str) else "auto"
-    seen: set[object] = set()
-    reasons = set()
-    # Annual models hold every year's minimum, so theirs are the points to show beside troughs.
-    with_points = [line for line in lines if line.fitted.kind.curve is Curve] or lines
-    for line, colour, dash in zip(lines, cycle(style.LINES), cycle(style.DASHES)):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", LowflowWarning)  # the curve shows where it is clipped
+    beside = len(lines) > MOST_ENTRIES_INSIDE
+    ax = style.new_axes(ax, (9, 4.8) if beside else (7, 4.5))
+    position = weibull_variate if weibull else np.asarray
+    looks, with_points = _looks(lines)
+    flat = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", LowflowWarning)  # the curve shows where it is clipped
+        for line, name, look in zip(lines, names, looks, strict=True):
             levels = answers.return_level(line.model, periods, **line.choice)
+            ax.plot(position(periods), levels, label=name, **look)
+            if not (levels > 0).any():
+                flat.append(line.model["status"])
             if interval:
-                band = confidence_interval(
-                    line.model,
-                    periods,
-                    level=level,
-                    method=method,
-                    covariate=line.choice["covariate"],
-                )
+                limits = _limits(line, periods, interval, level)
                 text = f"{level:.0%} interval" if line is lines[0] else None
-                ax.fill_between(
-                    position(periods),
-                    band["lower"],
-                    band["upper"],
-                    color=colour,
-                    alpha=0.15,
-                    linewidth=0,
-                    label=text,
-                )
-        ax.plot(position(periods), levels, color=colour, linestyle=dash, label=line.name)
-        if not (levels > 0).any():
-            reasons.add(Status(int(line.model["status"])).describe())
-        coords = line.model.coords
-        duration = coords["duration"].item() if by_duration and "duration" in coords else None
-        if duration not in seen and any(line is other for other in with_points):
-            values = line.observed
-            p = moments.positions(-values if line.fitted.upper else values)
-            label = "observed" if not seen and np.isfinite(values).any() else None
-            ax.plot(
-                position(1 / p),
-                np.where(np.isinf(values), np.nan, values),
-                "o",
-                ms=4,
-                mfc="white",
-                color=colour if by_duration else "0.2",
-                label=label,
-                zorder=3,
-            )
-            seen.add(duration)
-    if reasons:
-        style.say(ax, "; ".join(sorted(reasons)).capitalize())
-    shown = np.concatenate([line.observed for line in with_points])
-    top = 1.5 * shown[np.isfinite(shown)].max(initial=0)
-    if not first.upper and 0 < top < ax.get_ylim()[1]:  # wet years' band hides the rest
-        ax.set_ylim(max(ax.get_ylim()[0], -0.03 * top), top)
+                shade = {"color": look["color"], "alpha": 0.15, "linewidth": 0, "label": text}
+                ax.fill_between(position(periods), *limits, **shade)
+    for number in with_points:
+        colour, text = "0.2", "observed"
+        if len(with_points) > 1:  # some of which may be a model's
+            colour, text = looks[number]["color"], "annual values"
+        _draw_points(
+            ax, lines[number], position, colour, text if number == with_points[0] else None
+        )
+    if flat:
+        sites.explain(ax, *flat)
+    shown = np.concatenate([lines[number].observed for number in with_points])
+    _value_axis(ax, shown[np.isfinite(shown)], first.upper, log)
     _period_axis(ax, weibull, periods)
-    ax.set_ylabel(style.label(first.model[first.values], first.long_name))
-    ax.set_title(style.heading(models[0], skip=["distribution"]))
-    ax.legend(fontsize="small", ncols=1 + len(lines) // 7)
+    legend: dict[str, Any] = style.BESIDE | {"ncols": 1 + len(lines) // 21} if beside else {}
+    sites.finish(
+        ax,
+        titles.shared_labels(models),
+        *_subject(models, lines),
+        y=style.label(first.model[first.values], first.long_name),
+        **legend,
+    )
+    if title is not None:
+        ax.set_title(style.plain(title))
     return ax
 
 
-def _lines(
-    model: xr.Dataset,
-    quantity: str | None,
-    covariate: float | Sequence[float] | None,
-    compared: bool,
-) -> Iterator[_Line]:
-    fitted = read_model(model, CALL, quantity=quantity, covariate=covariate)
-    covariates = [None] if covariate is None else np.atleast_1d(covariate).tolist()
-    if covariate is None and fitted.kind.chosen_by == "covariate":
-        dim = stored.sample_dim(model)
-        values = in_order(model["covariate_values"], dim).dropna(dim).values
-        covariates = np.unique(values[[0, -1]]).tolist()
-    label = fitted.kind.label if compared or fitted.kind not in (ANNUAL, NONSTATIONARY) else None
-    for (name, variant), value in product(style.variants(model), covariates):
-        choice = {"quantity": quantity, "covariate": value}
-        family = family_of(read_model(variant, CALL, **choice).curve)
-        parts = (
-            label,
-            None if "distribution" in model.dims else family,
-            name,
-            None if value is None else style.coordinate_text("covariate", value),
-        )
-        yield _Line(", ".join(filter(None, parts)), variant, choice)
+def _looks(lines: list[Line]) -> tuple[list[dict[str, Any]], list[int]]:
+    """Each line's colour and dashes, and the numbers of the lines whose samples are drawn."""
+    samples = sample_numbers(lines)
+    # Annual models hold every year's minimum, so theirs are the points to show beside troughs.
+    annual = {s for s, line in zip(samples, lines, strict=True) if line.fitted.kind.curve is Curve}
+    with_points = [samples.index(sample) for sample in sorted(annual or set(samples))]
+    looks = []
+    for number, sample in enumerate(samples):
+        colour = dash = number
+        if len(with_points) > 1:
+            colour, dash = sample, samples[:number].count(sample) + sample // len(style.LINES)
+        looks.append(style.line_look(colour, dash))
+    return looks, with_points
+
+
+def _limits(
+    line: Line, periods: Array, method: bool | IntervalMethod, level: float
+) -> tuple[Array, Array]:
+    band = confidence_interval(
+        line.model,
+        periods,
+        level=level,
+        method=method if isinstance(method, str) else "auto",
+        covariate=line.choice["covariate"],
+    )
+    return band["lower"].values, band["upper"].values
+
+
+def _draw_points(ax: Axes, line: Line, position: Any, colour: str, text: str | None) -> None:
+    values = line.observed
+    x = position(1 / moments.positions(-values if line.fitted.upper else values))
+    y = np.where(np.isinf(values), np.nan, values)
+    label = text if np.isfinite(values).any() else None
+    ax.plot(x, y, "o", ms=4, mfc="white", color=colour, label=label, zorder=3)
+
+
+def _subject(models: list[xr.Dataset], lines: list[Line]) -> list[str]:
+    """The years and the family, where all curves share them and the legend does not tell."""
+    years = {titles.years_text(model) for model in models}
+    in_parts = any(titles.is_of_a_part(model) for model in models)
+    families = {titles.family_text(family_of(line.fitted.curve)) for line in lines}
+    untold = len(families) == 1 and not any(name in lines[0].name for name in families)
+    return [
+        "frequency curves" if len(lines) > 1 else "frequency curve",
+        *(years if len(years) == 1 and not in_parts else ()),
+        *(families if untold else ()),
+    ]
+
+
+def _value_axis(ax: Axes, observed: Array, upper: bool, log: bool) -> None:
+    top, positive = 1.5 * observed.max(initial=0), observed[observed > 0]
+    if log and positive.size:
+        # A curve that falls to zero would draw the axis down without end.
+        lowest = max(ax.dataLim.ymin, positive.min() / 10) / 1.2
+        style.log_axis(ax, observed)
+        ax.set_ylim(lowest if observed.min() > 0 else None, None if upper else top)
+    elif not upper and 0 < top < ax.get_ylim()[1]:  # wet years' band hides the rest
+        ax.set_ylim(max(ax.get_ylim()[0], -0.03 * top), top)
 
 
 def _period_axis(ax: Axes, weibull: bool, periods: Array) -> None:

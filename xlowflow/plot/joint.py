@@ -6,20 +6,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlowflow.core.results import read_result
 from xlowflow.core.types import Quantity
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
-from xlowflow.kernels.status import Status
 from xlowflow.models.bivariate import BIVARIATE, PARAMETERS
 from xlowflow.models.compound import fit_events
-from xlowflow.plot import style
+from xlowflow.plot import sites, style, titles
 from xlowflow.plot.frequency import frequency
+from xlowflow.plot.style import AxesArray, GivenAxes
 
 PROBABILITIES = (0.5, 0.8, 0.9, 0.95)
-
-
-def _site(model: xr.Dataset, call: str) -> xr.Dataset:
-    return style.one_site(read_result(model, call, [BIVARIATE]), call, ["event", "year"])
 
 
 def bivariate(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -29,29 +24,46 @@ def bivariate(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
+    model : Dataset
+        One site's result of `fit_bivariate`.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is of another kind, or of several sites.
 
     Examples
     --------
     >>> events = xlowflow.tutorial.synthetic_grid(1, 1).squeeze().lowflow.events("Q70")
     >>> ax = events.lowflow.fit_bivariate((events.deficit.median(), 25)).lowflow.plot.bivariate()
     """
-    model, ax = _site(model, "plot.bivariate()"), style.new_axes(ax, (7, 5.2))
+    model = sites.site_result(model, "plot.bivariate()", [BIVARIATE])
+    ax = style.new_axes(ax, (7, 5.2))
     ax.plot(
         model["duration"], model["deficit"], "o", ms=4, mfc="white", color="0.3", label="events"
     )
-    ax.set(
-        xlabel=style.label(model["duration"]),
-        ylabel=style.label(model["deficit"]),
-        title=style.heading(model),
-    )
     if model["p"].isnull():
-        style.say(ax, Status(int(model["status"])).describe().capitalize())
-        return ax
+        sites.explain(ax, model["status"])
+    else:
+        _draw_curves(ax, model)
+    return sites.finish(
+        ax,
+        model,
+        "deficit and duration",
+        titles.years_text(model),
+        x=style.label(model["duration"]),
+        y=style.label(model["deficit"]),
+        loc="upper left",
+    )
+
+
+def _draw_curves(ax: Axes, model: xr.Dataset) -> None:
     ax.axvline(float(model["shift_duration"]), color="black", linewidth=0.8, label="shifts")
     ax.axhline(float(model["shift_deficit"]), color="black", linewidth=0.8)
     axes = (
@@ -68,24 +80,33 @@ def bivariate(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
             ax.contour(duration, deficit, 1 - either, [p], colors=colour, linestyles=dash)
             ax.plot([], [], color=colour, linestyle=dash, label=f"{p:.0%}")
     ax.set(xlim=(0, duration.max()), ylim=(0, deficit.max()))
-    ax.legend(fontsize="small", loc="upper left")
-    return ax
 
 
-def margins(model: xr.Dataset, events: xr.Dataset, *, ax: Any = None, **options: Any) -> Any:
+def margins(
+    model: xr.Dataset, events: xr.Dataset, *, ax: GivenAxes | None = None, **options: Any
+) -> AxesArray:
     """The bivariate model's two margins beside the Zelenhasić-Salvai model, as annual maxima.
 
     Parameters
     ----------
+    model : Dataset
+        One site's result of `fit_bivariate`.
     events : Dataset
         The same site's events, to which the other model is fitted.
     ax : two Axes, optional
+        Where to draw; by default in a new figure.
     **options
-        For `fit_events`, such as ``magnitude``.
+        How `fit_events` fits the other model: the family of the events' sizes as ``magnitude``,
+        that of their yearly number as ``occurrence``, and its ``method``.
 
     Returns
     -------
     array of two Axes
+
+    Raises
+    ------
+    ValueError
+        If the model is of another kind, or of several sites.
 
     Examples
     --------
@@ -93,7 +114,8 @@ def margins(model: xr.Dataset, events: xr.Dataset, *, ax: Any = None, **options:
     >>> model = events.lowflow.fit_bivariate((events.deficit.median(), 25))
     >>> axes = model.lowflow.plot.margins(events)
     """
-    model, axes = _site(model, "plot.margins()"), style.several_axes(ax, 1, 2, (11, 4.4))
+    model = sites.site_result(model, "plot.margins()", [BIVARIATE])
+    axes = style.several_axes(ax, 1, 2, (11, 4.4))
     for quantity, panel in zip(get_args(Quantity), axes, strict=True):
         frequency(
             model, quantity=quantity, compare=fit_events(events, quantity, **options), ax=panel

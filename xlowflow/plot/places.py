@@ -29,6 +29,12 @@ def _find(data: xr.DataArray, standard_name: str, unit: str) -> xr.DataArray | N
     return next((c for c in (*by_name, *by_attrs) if c.notnull().any()), None)
 
 
+def geographic_dims(data: xr.DataArray) -> tuple[Hashable, ...]:
+    """The dimensions of the latitudes and longitudes, if the data have both."""
+    lat, lon = _find(data, "latitude", "degrees_north"), _find(data, "longitude", "degrees_east")
+    return () if lat is None or lon is None else tuple(dict.fromkeys((*lat.dims, *lon.dims)))
+
+
 def _edges(centres: Array, axis: int) -> Array:
     """Cell boundaries along one axis; a lone cell is given a width."""
     centres = np.moveaxis(centres, axis, 0)
@@ -58,7 +64,7 @@ class Places:
         lat = _find(data, "latitude", "degrees_north")
         lon = _find(data, "longitude", "degrees_east")
         if lat is not None and lon is not None:
-            dims = tuple(dict.fromkeys((*lat.dims, *lon.dims)))
+            dims = geographic_dims(data)
             y, x = (c.transpose(*dims).values.astype(float) for c in xr.broadcast(lat, lon))
             if len(dims) == 2:  # a grid that crosses the date line stays in one piece
                 x = (

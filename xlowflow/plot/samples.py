@@ -1,8 +1,7 @@
 """Plots of annual samples."""
 
+import textwrap
 from collections.abc import Hashable
-from itertools import cycle
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,7 +16,8 @@ from xlowflow.kernels.fitting.matching import shape_from_t3
 from xlowflow.kernels.statistics.values import as_values
 from xlowflow.models import stored
 from xlowflow.models.kinds import model_kind, read_model
-from xlowflow.plot import style
+from xlowflow.plot import sites, style, titles
+from xlowflow.plot.style import AxesArray, GivenAxes
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
 from xlowflow.samples.descriptive import lmoments
 
@@ -44,17 +44,25 @@ def _sample_of(data: Sample, dim: Hashable | None, call: str) -> tuple[xr.DataAr
 def lmoment_diagram(sample: Sample, *, dim: Hashable | None = None, ax: Axes | None = None) -> Axes:
     """Each cell's L-kurtosis against its L-skewness, over the curves of the families.
 
-    It takes annual values, a model, or the result of `lmoments`.
+    A family suits a region if its curve runs through the middle of the cloud of sites.
 
     Parameters
     ----------
+    sample : DataArray or Dataset
+        Annual values, a model, or the result of `lmoments` or `homogeneity`.
     dim : str, optional
         The dimension of the years, if not ``year``.
     ax : Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     Axes
+
+    Raises
+    ------
+    ValueError
+        If the data are not annual values.
 
     Examples
     --------
@@ -66,7 +74,7 @@ def lmoment_diagram(sample: Sample, *, dim: Hashable | None = None, ax: Axes | N
         values, dim = _sample_of(sample, dim, "plot.lmoment_diagram()")
         ratios = lmoments(values, dim=dim)
     t3, t4 = (ratio.values.ravel() for ratio in ratios[["t3", "t4"]].compute().values())
-    ax = style.new_axes(ax, (7.5, 5))
+    ax = style.new_axes(ax, (8.5, 5))
     ax.scatter(
         t3,
         t4,
@@ -79,46 +87,56 @@ def lmoment_diagram(sample: Sample, *, dim: Hashable | None = None, ax: Axes | N
     )
     skewness = np.linspace(-0.75, 0.75, 75)
     with np.errstate(all="ignore"):
-        for name, colour, dash in zip(CURVES, style.LINES, cycle(style.DASHES)):
-            ax.plot(
-                *_ratios(name, shape_from_t3(BY_NAME[name].form)(skewness)),
-                color=colour,
-                linestyle=dash,
-                label=name,
-            )
+        for number, name in enumerate(CURVES):
+            curve = _ratios(name, shape_from_t3(BY_NAME[name].form)(skewness))
+            ax.plot(*curve, label=_legend_text(name), **style.line_look(number, number))
         for name, marker in POINTS.items():
-            ax.plot(*_ratios(name, np.zeros(1)), marker, color="black", mfc="white", label=name)
-    ax.set(xlabel="L-skewness", ylabel="L-kurtosis", title=style.heading(ratios))
-    ax.legend(fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    return ax
+            point = _ratios(name, np.zeros(1))
+            ax.plot(*point, marker, color="black", mfc="white", label=_legend_text(name))
+    subject = ("L-moment ratios", titles.years_text(ratios))
+    return sites.finish(ax, ratios, *subject, x="L-skewness", y="L-kurtosis", **style.BESIDE)
 
 
-def series(sample: Sample, *, lags: int = 10, dim: Hashable | None = None, ax: Any = None) -> Any:
+def _legend_text(family: str) -> str:
+    return textwrap.fill(titles.family_text(family), 32)
+
+
+def series(
+    sample: Sample, *, lags: int = 10, dim: Hashable | None = None, ax: GivenAxes | None = None
+) -> AxesArray:
     """One site's annual values over time, and their autocorrelation with its 95% limits.
 
     Parameters
     ----------
+    sample : DataArray or Dataset
+        One site's annual values, or its model.
     lags : int
         The longest lag, in years.
     dim : str, optional
         The dimension of the years, if not ``year``.
     ax : two Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     array of two Axes
+
+    Raises
+    ------
+    ValueError
+        If the data are not annual values, or are of several sites.
 
     Examples
     --------
     >>> axes = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.plot.series()
     """
     sample, dim = _sample_of(sample, dim, "plot.series()")
-    sample = style.one_site(sample, "plot.series()", [dim])
+    sample = sites.one_site(sample, "plot.series()", [dim])
     axes = style.several_axes(ax, 1, 2, (10, 3.8), width_ratios=(3, 2))
     history, lagged = map(style.new_axes, axes)
     values = as_values(sample.values)
     history.plot(year_numbers(sample, dim), values, "o-", color=style.BLUE, ms=4, linewidth=1)
-    history.set(xlabel="Year", ylabel=style.label(sample, width=32), title=style.heading(sample))
+    sites.finish(history, sample, "annual values", x="Year", y=style.label(sample, width=32))
     lagged.set(xlabel="Lag (years)", ylabel="Correlation", ylim=(-1, 1))
     for panel in axes:
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, nbins=6))

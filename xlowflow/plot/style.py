@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
@@ -13,8 +13,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
-from xlowflow.core import checks
 from xlowflow.flow import units
+from xlowflow.kernels.arrays import Array
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 #: The panels of a figure, as `matplotlib.pyplot.subplots` gives them.
@@ -33,6 +33,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY = (
 )
 LINES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, "black")
 DASHES = ("-", "--", "-.", ":")
+BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
 _RAISED = str.maketrans("-123", "⁻¹²³")
 
@@ -116,9 +117,28 @@ def several_axes(
 
 def log_ticks(axis: Axis, span: float) -> None:
     """Plain numbers on a logarithmic axis whose ends differ by the factor `span`."""
-    axis.set_major_locator(LogLocator(subs=(1,) if span > 500 else (1, 2, 5)))
+    steps = (1,) if span > 500 else (1, 2, 5) if span > 5 else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.set_major_locator(LogLocator(subs=steps))
     axis.set_major_formatter(NUMBERS)
     axis.set_minor_formatter(NullFormatter())
+
+
+def log_axis(ax: Axes, values: Array) -> None:
+    """A logarithmic y axis for values of which some are positive; linear near 0 if some are not."""
+    positive = values[values > 0]
+    if (values <= 0).any():
+        linear_below = 10 ** np.ceil(np.log10(np.quantile(positive, 0.02)))
+        ax.set_yscale("symlog", linthresh=linear_below, linscale=0.4)
+        ax.set_ylim(bottom=min(float(np.nanmin(values)), 0) - 0.1 * linear_below)
+        ax.yaxis.set_major_formatter(NUMBERS)
+    else:
+        ax.set_yscale("log")
+        log_ticks(ax.yaxis, positive.max() / positive.min())
+
+
+def line_look(colour: int, dash: int) -> dict[str, Any]:
+    """The colour and the dashes of these numbers, which may run beyond those that there are."""
+    return {"color": LINES[colour % len(LINES)], "linestyle": DASHES[dash % len(DASHES)]}
 
 
 def say(ax: Axes, text: str) -> None:
@@ -143,11 +163,3 @@ def one_site(data: Data, call: str, allowed: Collection[Hashable]) -> Data:
             f"{call} draws one site, but the data have {others}. Select one, as .isel({example})."
         )
     return data.squeeze(list(others)).compute()
-
-
-def variants(data: Data) -> Iterator[tuple[str, Data]]:
-    """Each family, duration or other asked-for value, with its name."""
-    dims = [dim for dim in checks.ASKED_DIMS if dim in data.dims]
-    for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
-        one = data.isel(dict(zip(dims, index, strict=True)))
-        yield ", ".join(coordinate_text(dim, one[dim].values.item()) for dim in dims), one

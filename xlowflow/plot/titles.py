@@ -16,6 +16,8 @@ Labels = dict[Hashable, Any]
 
 #: Labels of parts of a record, beside which the years of the whole would mislead.
 PARTS_OF_A_RECORD = {"year", "period", "window", "centre", "epoch"}
+POSITIONS = {"lat", "lon", "latitude", "longitude"}
+SITE_NAMES = {"station", "station_id", "station_name", "gauge", "gauge_id", "site", "name"}
 LEVEL = re.compile(r"return level(?: of (?!the )(.*))?|reference level")
 A_YEAR = re.compile(r"\b(1[89]|2[0-3])\d\d\b")
 WIDTH = 64
@@ -69,6 +71,8 @@ def site_title(
 ) -> str:
     """What is drawn, and then the labels that say where."""
     labels = {name: value for name, value in scalar_labels(data).items() if name not in skip}
+    if any(isinstance(v, str) and v and n in SITE_NAMES for n, v in labels.items()):
+        labels = {n: v for n, v in labels.items() if n not in POSITIONS}  # a name says enough
     return _joined(list(subject), labels, data.attrs)
 
 
@@ -80,18 +84,31 @@ def years_text(data: xr.DataArray | xr.Dataset) -> str:
     return period_text(years or "")
 
 
+def is_of_a_part(data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether a label says that the data are of a part of the record, such as a period."""
+    cells = data["status"] if isinstance(data, xr.Dataset) else data
+    return bool(PARTS_OF_A_RECORD & {*cells.coords, *cells.dims}) or any(
+        isinstance(value, str) and A_YEAR.search(value) for value in scalar_labels(cells).values()
+    )
+
+
+def shared_labels(results: list[xr.Dataset]) -> xr.Dataset:
+    """The first result, without the labels in which the others differ from it."""
+    first, *others = (scalar_labels(result) for result in results)
+    return results[0].drop_vars(
+        [name for name in first if any(own.get(name, first[name]) != first[name] for own in others)]
+    )
+
+
 def map_title(values: xr.DataArray) -> str:
     """The title over all panels, such as "7Q10, 1981 to 2014"."""
     labels = scalar_labels(values)
     labels.pop("distribution", None)
-    of_a_part = bool(PARTS_OF_A_RECORD & {*values.coords, *values.dims}) or any(
-        isinstance(value, str) and A_YEAR.search(value) for value in labels.values()
-    )
     subject = _subject(values, labels)
     if "reference" in values.attrs and "period" in values.coords:
         when = _compared_periods(values, labels.pop("period", None))
     else:
-        when = "" if of_a_part else years_text(values)
+        when = "" if is_of_a_part(values) else years_text(values)
     return _joined([subject, when], labels, values.attrs)
 
 

@@ -1,27 +1,42 @@
-"""A model in a few lines."""
+"""Any result in a few lines."""
 
 import warnings
-from typing import Unpack
+from collections.abc import Hashable, Iterator
+from math import prod
+from typing import Unpack, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xlowflow.core.kinds import KINDS
+from xlowflow.core import checks
+from xlowflow.core.attributes import inheritable
+from xlowflow.core.kinds import kind_of
+from xlowflow.core.marks import is_bookkeeping
 from xlowflow.core.notices import LowflowWarning
-from xlowflow.core.results import read_result, read_status
-from xlowflow.core.types import CurveKeywords, Numbers
+from xlowflow.core.results import checked_marks, read_result, read_status
+from xlowflow.core.types import CurveKeywords, Numbers, Quantity
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.status import Status, has
+from xlowflow.models import stored
 from xlowflow.models.answers import return_level
-from xlowflow.models.kinds import model_kinds
+from xlowflow.models.kinds import ModelKind, model_kind, model_kinds
+from xlowflow.reports import names
+
+Rows = dict[tuple[str, str], str]
 
 UNLISTED = ("history", "Conventions", "lowflow_kind", "lowflow_format", "sample_dim", "title")
+#: Dimensions whose labels are different quantities, so that each gets a row.
+ROW_DIMS = (*checks.ASKED_DIMS, "statistic", "probability", "source", "region", "window")
+MOST_ROWS = 40
+#: Dates and codes of events, whose median says nothing.
+UNSUMMARISED = ("start", "end", "event_year", "calendar")
 
 
 def cells_by_status(status: xr.DataArray) -> dict[Status, int]:
-    """How many cells carry each flag at any of the return periods, durations or families."""
-    asked = [dim for dim in ("return_period", "duration", "distribution") if dim in status.dims]
+    """How many cells carry each flag at any of the return periods, durations, years and so on."""
+    within = (*checks.ASKED_DIMS, "statistic", "year", "month", "dayofyear")
+    asked = [dim for dim in status.dims if dim in within]
     values = read_status(status).transpose(*asked, ...).values
     merged = np.bitwise_or.reduce(values, axis=tuple(range(len(asked))))
     counts = {Status.OK: np.count_nonzero(merged == 0)} | {
@@ -31,63 +46,176 @@ def cells_by_status(status: xr.DataArray) -> dict[Status, int]:
 
 
 def summary(
-    model: xr.Dataset, return_period: Numbers = (2, 10, 50), **options: Unpack[CurveKeywords]
+    model: xr.Dataset | xr.DataArray,
+    return_period: Numbers = (2, 10, 50),
+    **options: Unpack[CurveKeywords],
 ) -> pd.DataFrame:
-    """A small table of a model's settings, its levels, and its cells by status. This computes them.
+    """A first look at any result: its answers, its cells by status, and then its settings.
+
+    For one cell it gives each value, and for several their median and range. A model's answers are
+    its levels and parameters. This computes the result. For a row for each site, use `to_table`.
 
     Parameters
     ----------
+    model : Dataset or DataArray
+        A model, or the result of any other call.
     return_period : float or list
-        The levels to show: the value for one cell, else the median and range of the cells.
+        For a model: the return periods, in years, of the levels to show.
     **options
-        ``quantity`` or ``covariate``, as for `return_level`.
+        For a model: ``quantity``, "deficit" or "duration", to show one margin of a bivariate
+        model; or ``covariate``, the values at which to evaluate a non-stationary model.
 
     Returns
     -------
     pandas.DataFrame
-        One column, ``value``, indexed by section and item.
+        One column, ``value``, indexed by section and item. The sections are ``levels`` and
+        ``parameters`` for a model, and ``answers`` for another result; then ``cells``, if it has
+        a status, and ``settings``.
+
+    Raises
+    ------
+    ValueError
+        If ``quantity`` or ``covariate`` is given for a result that has no such choice.
 
     Examples
     --------
-    >>> model = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.fit("gev")
-    >>> model.lowflow.summary(50).loc["levels"].value.item()
+    >>> sample = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7)
+    >>> sample.lowflow.fit("gev").lowflow.summary(50).loc["levels"].value.item()
     '13.6 percent'
+    >>> sample.lowflow.trend().lowflow.summary().value["answers", "significant"]
+    'no'
     """
-    model = read_result(model, "summary()", model_kinds())
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", LowflowWarning)  # the table counts the flagged cells
-        levels = return_level(
-            model, np.atleast_1d(return_period), with_status=True, **options
-        ).compute()
-    rows = {("settings", "model"): KINDS[model.attrs["lowflow_kind"]].maker}
-    rows |= {
-        ("settings", str(name)): str(value)
-        for name, value in model.attrs.items()
-        if name not in UNLISTED
-    }
-    rows |= {
-        ("settings", str(name)): str(c.values)
-        for name, c in model.coords.items()
-        if name == "duration"
-    }
-    values = levels["return_level"]
-    asked = [dim for dim in ("distribution", "duration", "return_period") if dim in values.dims]
-    for index in np.ndindex(*(values.sizes[dim] for dim in asked)):
-        one = values.isel(dict(zip(asked, index, strict=True)))
-        names = [
-            f"T = {one[dim].item():g}" if dim == "return_period" else f"{dim} {one[dim].item()}"
-            for dim in asked
-        ]
-        rows["levels", ", ".join(names)] = _in_words(one.values, values.attrs.get("units", ""))
-    rows |= {
-        ("cells", flag.describe()): str(count)
-        for flag, count in cells_by_status(levels["status"]).items()
-    }
+    result = model if isinstance(model, xr.Dataset) else _as_dataset(model)
+    if kind := model_kind(result):
+        result = read_result(result, "summary()", model_kinds())
+        rows = _of_model(result, kind, return_period, options)
+    elif options:
+        raise ValueError(f"{next(iter(options))}= is for the summary of a model. Leave it out.")
+    else:
+        rows = _of_answers(result)
+    rows |= _settings(result)
     return pd.DataFrame({"value": list(rows.values())}, pd.MultiIndex.from_tuples(list(rows)))
 
 
-def _in_words(levels: Array, units: str) -> str:
-    known = levels[~np.isnan(levels)]
-    if known.size < 2:
-        return f"{known[0]:.3g} {units}".strip() if known.size else "no result"
-    return f"median {np.median(known):.3g}, {known.min():.3g} to {known.max():.3g} {units}".strip()
+def _as_dataset(values: xr.DataArray) -> xr.Dataset:
+    name = "values" if values.name is None or values.name in values.coords else values.name
+    return values.to_dataset(name=name).assign_attrs(inheritable(values.attrs))
+
+
+def _of_model(
+    model: xr.Dataset, kind: ModelKind, return_period: Numbers, options: CurveKeywords
+) -> Rows:
+    choices = {"": options}
+    if kind.chosen_by == "quantity" and options.get("quantity") is None:
+        choices = {name: options | {"quantity": name} for name in get_args(Quantity)}
+    model, periods = model.compute(), np.atleast_1d(return_period)
+    rows: Rows = {}
+    statuses = []
+    for name, choice in choices.items():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LowflowWarning)  # the table counts the flagged cells
+            levels = return_level(model, periods, with_status=True, **choice)
+        rows |= _rows("levels", name, levels["return_level"])
+        statuses.append(levels["status"])
+    of_the_sample = {stored.sample_dim(model), "year", "event", *stored.MATRIX}
+    for variable in sorted(_variables(model), key=lambda own: own.name != "family"):
+        is_unused = variable.isnull().all() or (
+            variable.name == "p_cut" and not (variable > 0).any()
+        )
+        if not of_the_sample & set(variable.dims) and not is_unused:
+            rows |= _rows("parameters", str(variable.name), variable)
+    return rows | _cells(statuses[0].copy(data=np.bitwise_or.reduce(statuses)))
+
+
+def _of_answers(result: xr.Dataset) -> Rows:
+    def order(variable: xr.DataArray) -> tuple[bool, bool]:
+        """A cell's own answers lead those of each event or threshold, and its counts."""
+        is_count = variable.name in ("n", "n_reference", "n_future", "n_members")
+        return is_count, bool({"event", "exceedance"} & set(variable.dims))
+
+    if (kind := kind_of(result)) and "status" in result:
+        result = result.assign(status=checked_marks(result, "summary()", kind))
+    result = result.compute()
+    rows: Rows = {}
+    for variable in sorted(_variables(result), key=order):
+        rows |= _rows("answers", str(variable.name), variable)
+    return rows | (_cells(result["status"]) if "status" in result else {})
+
+
+def _variables(result: xr.Dataset) -> Iterator[xr.DataArray]:
+    for name, variable in result.data_vars.items():
+        if not (is_bookkeeping(name) or str(name).endswith("status") or name in UNSUMMARISED):
+            yield variable
+
+
+def _cells(status: xr.DataArray) -> Rows:
+    return {("cells", flag.describe()): str(n) for flag, n in cells_by_status(status).items()}
+
+
+def _settings(result: xr.Dataset) -> Rows:
+    rows = {}
+    if kind := kind_of(result):
+        rows["settings", "model" if isinstance(kind, ModelKind) else "result"] = kind.maker
+    recorded = {name: value for name, value in result.attrs.items() if name not in UNLISTED}
+    for name in checks.ASKED_DIMS:
+        if name in result.coords and (name == "duration" or not result[name].ndim):
+            recorded[name] = result[name].values
+    return rows | {("settings", str(name)): str(value) for name, value in recorded.items()}
+
+
+def _rows(section: str, name: str, values: xr.DataArray) -> Rows:
+    """A row for each return period, duration and so on, or one for all if they are too many."""
+    dims = sorted((d for d in ROW_DIMS if d in values.dims), key=lambda d: d != "distribution")
+    dims.sort(key=lambda dim: dim == "return_period")
+    if prod(values.sizes[dim] for dim in dims) > MOST_ROWS:
+        dims = [dim for dim in dims if dim not in ("exceedance", "region", "window")]
+    rows = {}
+    for index in np.ndindex(*(values.sizes[dim] for dim in dims)):
+        one = values.isel(dict(zip(dims, index, strict=True)))
+        labels = [_label(dim, values[dim].values[i]) for dim, i in zip(dims, index, strict=True)]
+        rows[section, ", ".join(filter(None, [name, *labels]))] = _in_words(one)
+    return rows
+
+
+def _label(dim: Hashable, value: object) -> str:
+    if dim == "statistic":
+        return str(value)
+    shown = f"{value:g}" if isinstance(value, float) else value
+    return f"T = {shown}" if dim == "return_period" else f"{dim} {shown}"
+
+
+def _in_words(variable: xr.DataArray) -> str:
+    known = variable.values[variable.notnull().values]
+    if not known.size:
+        return "no result"
+    if known.dtype.kind == "b" and known.size == 1:
+        return "yes" if known[0] else "no"
+    if known.dtype.kind == "b":
+        return f"{known.sum()} of {known.size}"
+    if "flag_values" in variable.attrs:
+        codes = np.ravel(variable.attrs["flag_values"]).tolist()
+        meanings = dict(zip(codes, variable.attrs["flag_meanings"].split(), strict=True))
+        return _commonest(known, {code: names.family_name(m) for code, m in meanings.items()})
+    if known.dtype.kind not in "iuf":
+        return _commonest(known.astype(str), {})
+    units = variable.attrs.get("units", "")
+    units = "" if units == "1" else units
+    if known.size == 1:
+        return f"{_figure(known[0])} {units}".strip()
+    middle, low, high = map(_figure, (np.median(known), known.min(), known.max()))
+    return f"median {middle}, {low} to {high} {units}".strip()
+
+
+def _figure(value: float) -> str:
+    if abs(value) < 1e5 and value == round(value):  # a count or a year
+        return f"{value:.0f}"
+    return f"{value:.3g}" if abs(value) < 999 else names.significant(float(value))
+
+
+def _commonest(values: Array, meanings: dict[int, str], most: int = 5) -> str:
+    distinct, counts = np.unique(values, return_counts=True)
+    texts = [str(meanings.get(value, value)) for value in distinct.tolist()]
+    if len(texts) == 1:
+        return texts[0]
+    listed = [f"{texts[i]} ({counts[i]})" for i in np.argsort(-counts, kind="stable")[:most]]
+    return ", ".join(listed) + (", ..." if len(texts) > most else "")

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import xlowflow
+from tests.support import annual, quiet
+from tests.test_contracts import CALLS, eager
+
+pytestmark = quiet
+
+
+def sections(table):
+    return table.index.get_level_values(0).unique().tolist()
+
+
+def test_a_model_leads_with_its_levels_and_parameters():
+    grid = xlowflow.tutorial.synthetic_grid(6, 8, years=24)
+    model = grid.lowflow.minima().lowflow.fit("lp3")
+    table = model.lowflow.summary(10)["value"]
+    assert sections(table) == ["levels", "parameters", "cells", "settings"]
+    assert table["settings", "distributions"] == "lp3"
+    assert table["parameters", "family"] == "log-Pearson III"
+    assert table["parameters", "scale"].startswith(f"median {model.scale.median():.3g}")
+    assert table["levels", "T = 10"].startswith(
+        f"median {model.lowflow.return_level(10).median():.3g}"
+    )
+    assert table["cells", "no usable data"] == str(int(grid[0].isnull().sum()))
+
+
+def test_other_results_lead_with_their_answers():
+    years = np.arange(20.0)
+    rising = annual(np.c_[1000 + 2 * years, 1000 + 3000 * years, years % 2])
+    table = rising.assign_attrs(units="mm").lowflow.trend().lowflow.summary()["value"]
+    assert table.index[0] == ("answers", "slope")
+    assert table["answers", "slope"] == "median 2, 0 to 3000 mm year-1"
+    assert table["answers", "significant"] == "2 of 3"
+
+
+def test_a_bivariate_model_shows_both_margins():
+    levels = eager("fit_bivariate").lowflow.summary(10)["value"]["levels"]
+    assert levels.index.tolist() == ["deficit, T = 10", "duration, T = 10"]
+    with pytest.raises(ValueError, match="quantity= is for the summary of a model"):
+        eager("trend").lowflow.summary(quantity="deficit")
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_every_result_has_a_summary(name):
+    table = eager(name).lowflow.summary()["value"]
+    first = sections(table)[0]
+    assert first in ("levels", "answers")
+    assert (table[first] != "no result").any()
+    assert not any("lowflow_" in item for _, item in table.index)

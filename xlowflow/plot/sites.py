@@ -1,0 +1,62 @@
+"""The beginning and the end of every plot of one site."""
+
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, TypeVar
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xlowflow.core.kinds import Kind
+from xlowflow.core.results import read_result
+from xlowflow.kernels.status import Status
+from xlowflow.plot import style, titles
+from xlowflow.reports import names
+
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+
+
+def too_many_sites(call: str, sizes: Mapping[Hashable, int], drawn: str = "one site") -> ValueError:
+    example = ", ".join(f"{dim}=0" for dim in sizes)
+    return ValueError(
+        f"{call} draws {drawn}, but the data have {dict(sizes)}. Select one, as .isel({example})."
+    )
+
+
+def one_site(data: Data, call: str, allowed: Collection[Hashable]) -> Data:
+    """The computed data of the only site; its other dimensions must be `allowed`."""
+    others = {dim: size for dim, size in data.sizes.items() if dim not in allowed}
+    if any(size != 1 for size in others.values()):
+        raise too_many_sites(call, others)
+    return data.squeeze(list(others)).compute()
+
+
+def site_result(
+    result: xr.Dataset,
+    call: str,
+    kinds: Collection[Kind],
+    allowed: Collection[Hashable] = ("event", "year"),
+) -> xr.Dataset:
+    """The same of a result, which must be of one of the `kinds`."""
+    return one_site(read_result(result, call, kinds), call, allowed)
+
+
+def explain(ax: Axes, *statuses: Any) -> None:
+    """For a plot that has nothing to draw, the reasons."""
+    reasons = sorted({Status(int(status)).describe() for status in statuses})
+    style.say(ax, names.capitalised("; ".join(reasons)))
+
+
+def finish(
+    ax: Axes,
+    site: xr.DataArray | xr.Dataset,
+    *subject: str,
+    x: str | None = None,
+    y: str | None = None,
+    **legend: Any,
+) -> Axes:
+    """Give the axes their title, which says what is drawn and where, their labels and legend."""
+    ax.set_title(titles.site_title(site, *subject, skip=["distribution"]))
+    ax.set(xlabel=x or ax.get_xlabel(), ylabel=y or ax.get_ylabel())
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize="small", **legend)
+    return ax
