@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
@@ -13,6 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
+from xlowflow.core import checks
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array
 
@@ -163,3 +164,11 @@ def one_site(data: Data, call: str, allowed: Collection[Hashable]) -> Data:
             f"{call} draws one site, but the data have {others}. Select one, as .isel({example})."
         )
     return data.squeeze(list(others)).compute()
+
+
+def variants(data: Data) -> Iterator[tuple[str, Data]]:
+    """Each family, duration or other asked-for value, with its name."""
+    dims = [dim for dim in checks.ASKED_DIMS if dim in data.dims]
+    for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
+        one = data.isel(dict(zip(dims, index, strict=True)))
+        yield ", ".join(coordinate_text(dim, one[dim].values.item()) for dim in dims), one
