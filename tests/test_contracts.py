@@ -68,6 +68,13 @@ CALLS = {
     "fit_with_donor": lambda q: minima(q)[:7].lowflow.fit_with_donor(
         q.lowflow.minima(window="within")
     ),
+    "fit_regional": lambda q: minima(q).lowflow.fit_regional(["pe3", "gev"], **FEW),
+    "homogeneity": lambda q: minima(q).lowflow.homogeneity(
+        xr.where(q.station > "c", "east", "west"), **FEW
+    ),
+    "interval/regional": lambda q: (
+        minima(q).lowflow.fit_regional(**FEW).lowflow.interval(10, **FEW)
+    ),
     "lmoments": lambda q: minima(q).lowflow.lmoments(),
     "plotting_positions": lambda q: minima(q).lowflow.plotting_positions(),
     "assumption_tests": lambda q: minima(q).lowflow.assumption_tests(lags=2),
@@ -100,7 +107,7 @@ CALLS = {
     "select": lambda q: model(q, ["gev", "glo", "gpa"]).lowflow.select("madi"),
 }
 EAGER = {"to_table", "summary", "plot"}
-JOIN_CELLS = {"analogues"}
+JOIN_CELLS = {"analogues", "fit_regional", "homogeneity", "interval/regional"}
 #: These give the reason itself, and no number.
 OF_STATUS = {"has", "reasons"}
 every_call = pytest.mark.parametrize("name", CALLS)

@@ -15,10 +15,11 @@ pytestmark = quiet
 SAVED = Path(__file__).with_name("saved")
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-@pytest.mark.parametrize("name", QUESTIONS)
-def test_a_saved_result_gives_its_stored_answers(name, version):
-    folder = SAVED / f"format-{version}"
+@pytest.mark.parametrize(
+    "path", sorted(SAVED.glob("format-*/*.nc")), ids=lambda path: f"{path.stem}-{path.parent.name}"
+)
+def test_a_saved_result_gives_its_stored_answers(path):
+    name, folder = path.stem, path.parent
     stored = json.loads((folder / "answers.json").read_text())[name]
     answers = QUESTIONS[name](xr.load_dataset(folder / f"{name}.nc"))
     assert answers.keys() == stored.keys()

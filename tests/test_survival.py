@@ -93,6 +93,10 @@ RESULTS = {
         of_a_curve(covariate=2012) | limits("delta", covariate=2012),
     ),
     "donor": (lambda q: minima(q)[:9].lowflow.fit_with_donor(minima(q) ** 1.1), of_a_curve()),
+    "regional": (
+        lambda q: minima(q).lowflow.fit_regional(**FEW),
+        of_a_curve() | limits("parametric"),
+    ),
     "troughs": (
         lambda q: q.lowflow.fit_troughs("Q80", max_events=120),
         of_a_curve() | limits("bootstrap") | GOODNESS,

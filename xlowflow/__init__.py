@@ -4,6 +4,10 @@ Each method of ``.lowflow`` is also a function here, whose types an editor can s
 ``xlowflow.minima(flow, 7)`` is ``flow.lowflow.minima(7)``.
 """
 
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
 from xlowflow import tutorial
 from xlowflow.accessor import LowflowAccessor
 from xlowflow.core.notices import LowflowWarning
@@ -12,6 +16,7 @@ from xlowflow.diagnostics.assumptions import assumption_tests
 from xlowflow.diagnostics.change import change
 from xlowflow.diagnostics.ensemble import ensemble
 from xlowflow.diagnostics.goodness import goodness_of_fit
+from xlowflow.diagnostics.homogeneity import homogeneity
 from xlowflow.diagnostics.intervals import interval
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
@@ -26,6 +31,7 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.models.regional import fit_regional
 from xlowflow.reports.flags import has, reasons
 from xlowflow.reports.statistics import statistics
 from xlowflow.reports.summary import summary
@@ -54,10 +60,12 @@ __all__ = [
     "fit",
     "fit_bivariate",
     "fit_events",
+    "fit_regional",
     "fit_troughs",
     "fit_with_donor",
     "goodness_of_fit",
     "has",
+    "homogeneity",
     "indices",
     "interval",
     "joint_exceedance",
@@ -78,3 +86,13 @@ __all__ = [
     "trend",
     "tutorial",
 ]
+
+if TYPE_CHECKING:
+    from xlowflow import plot as plot
+else:
+
+    def __getattr__(name: str) -> ModuleType:
+        """`xlowflow.plot` is imported on first use, since it needs matplotlib."""
+        if name != "plot":
+            raise AttributeError(f"module 'xlowflow' has no attribute {name!r}")
+        return importlib.import_module("xlowflow.plot")

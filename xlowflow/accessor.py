@@ -9,6 +9,7 @@ from xlowflow.diagnostics.assumptions import assumption_tests
 from xlowflow.diagnostics.change import change
 from xlowflow.diagnostics.ensemble import ensemble
 from xlowflow.diagnostics.goodness import goodness_of_fit
+from xlowflow.diagnostics.homogeneity import homogeneity
 from xlowflow.diagnostics.intervals import interval
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
@@ -21,6 +22,7 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.models.regional import fit_regional
 from xlowflow.reports.flags import has, reasons
 from xlowflow.reports.statistics import statistics
 from xlowflow.reports.summary import summary
@@ -56,6 +58,8 @@ class LowflowAccessor(Namespace):
     # On an annual sample
     fit = expose(fit)
     fit_with_donor = expose(fit_with_donor)
+    fit_regional = expose(fit_regional)
+    homogeneity = expose(homogeneity)
     lmoments = expose(lmoments)
     plotting_positions = expose(plotting_positions)
     assumption_tests = expose(assumption_tests)

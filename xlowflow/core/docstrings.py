@@ -93,6 +93,11 @@ PARAMETERS = {
         millionth of the cell's largest value.""",
     "dim": """str, optional
         The dimension of the years, if it is not ``year``.""",
+    "regions": """str, DataArray or list, optional
+        Each site's region: the name of a coordinate, a DataArray over the sites, or a list in the
+        order of the stations. By default all sites are one region. A site whose label is NaN or
+        empty stands alone. Durations, members and scenarios are never pooled. Lazy labels are
+        computed at the call.""",
     "return_period": """float or list
         The return period T in years, above 1: one year in T reaches the level, on average. A list
         adds the dimension ``return_period``.""",

@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from xlowflow.diagnostics.assumptions import assumption_tests
-from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.distributions.families import BY_NAME
-from xlowflow.kernels.fitting.cut_lmoments import NODES, WEIGHTS
 from xlowflow.kernels.fitting.matching import shape_from_t3
+from xlowflow.kernels.fitting.regional import family_ratios
 from xlowflow.kernels.statistics.values import as_values
 from xlowflow.models import stored
 from xlowflow.models.kinds import model_kind, read_model
@@ -24,13 +23,6 @@ from xlowflow.samples.descriptive import lmoments
 CURVES = ("gev", "gev_min", "glo", "gpa", "pe3", "lognormal3")
 POINTS = {"normal": "s", "logistic": "D", "gumbel": "^", "gumbel_min": "v", "exponential": "P"}
 FEWEST_FOR_AUTOCORRELATION = 10
-
-
-def _ratios(name: str, shape: Array) -> tuple[Array, Array]:
-    """The L-skewness and L-kurtosis, by quadrature of the quantile function."""
-    z, u = BY_NAME[name].form.ppf(NODES, shape[:, None]) * WEIGHTS, 2 * NODES - 1
-    l2, l3, l4 = (z @ polynomial for polynomial in (u, (3 * u**2 - 1) / 2, (5 * u**3 - 3 * u) / 2))
-    return l3 / l2, l4 / l2
 
 
 def _sample_of(data: Sample, dim: Hashable | None, call: str) -> tuple[xr.DataArray, Hashable]:
@@ -88,10 +80,10 @@ def lmoment_diagram(sample: Sample, *, dim: Hashable | None = None, ax: Axes | N
     skewness = np.linspace(-0.75, 0.75, 75)
     with np.errstate(all="ignore"):
         for number, name in enumerate(CURVES):
-            curve = _ratios(name, shape_from_t3(BY_NAME[name].form)(skewness))
+            curve = family_ratios(BY_NAME[name], shape_from_t3(BY_NAME[name].form)(skewness))
             ax.plot(*curve, label=_legend_text(name), **style.line_look(number, number))
         for name, marker in POINTS.items():
-            point = _ratios(name, np.zeros(1))
+            point = family_ratios(BY_NAME[name], np.zeros(1))
             ax.plot(*point, marker, color="black", mfc="white", label=_legend_text(name))
     subject = ("L-moment ratios", titles.years_text(ratios))
     return sites.finish(ax, ratios, *subject, x="L-skewness", y="L-kurtosis", **style.BESIDE)

@@ -1,5 +1,6 @@
 """Confidence limits of return levels and return periods."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,8 @@ from xlowflow.kernels.status import Status, flag, has
 # Limits from the refits that succeeded would be biased if many did not.
 MOST_FAILED = 0.2
 LARGEST_SCORE = 40.0
+#: A kind of model's own way to the parameters of its curves over (cell, draw).
+Replicates = Callable[[Family, Fields, FitOptions, Draws], Fields]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +63,7 @@ def interval(
     options: FitOptions,
     events: CompoundRule | None = None,
     curve: CurveType = Curve,
+    replicates: Replicates | None = None,
     **fit: Array,
 ) -> Fields:
     """`estimate`, `lower`, `upper` and `status` over (cell, asked)."""
@@ -72,6 +76,9 @@ def interval(
     centre = statistic(curve.of(family, as_one_draw))[:, 0]
     if rule.method in ("delta", "profile"):
         limits = _likelihood_limits(family, fit, options, statistic, centre, rule)
+    elif replicates is not None:
+        found = replicates(family, fit, options, rule.draws)
+        limits = percentile_limits(statistic(curve.of(family, found)), rule.level)
     elif events is not None:
         found = event_inference.replicates(family, fit, events, rule.draws)
         limits = percentile_limits(statistic(curve.of(family, found)), rule.level)

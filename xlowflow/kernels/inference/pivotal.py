@@ -105,11 +105,16 @@ def replicates(family: Family, fit: Fields, options: FitOptions, draws: Draws) -
             n_wet[rows], lambda n, wet: _solve(n, wet, family, method, draws), wet=wet[rows]
         )
         arrays.put(found, rows, solved)
-    # Jeffreys' distribution of the share of zeros, for rivers that were both dry and wet.
+    return found | {"p_zero": dry_shares(fit["p_zero"], n_dry, n_wet, draws)}
+
+
+def dry_shares(p_zero: Array, n_dry: Array, n_wet: Array, draws: Draws) -> Array:
+    """Over (cell, draw): Jeffreys' distribution for rivers that were both dry and wet."""
+    shares = np.repeat(p_zero[:, None], draws.size, axis=1)
     for dry, others in np.unique(np.c_[n_dry, n_wet][(n_dry > 0) & (n_wet > 0)], axis=0):
-        rows = (n_dry == dry) & (n_wet == others) & ~np.isnan(fit["p_zero"])
-        found["p_zero"][rows] = _shares(int(dry), int(others), draws)
-    return found
+        rows = (n_dry == dry) & (n_wet == others) & ~np.isnan(p_zero)
+        shares[rows] = _shares(int(dry), int(others), draws)
+    return shares
 
 
 @lru_cache(maxsize=256)

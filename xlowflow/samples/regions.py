@@ -1,0 +1,153 @@
+"""Which dimensions of a sample are its sites, and the region that each site lies in."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.blocks.chunks import joined
+from xlowflow.core import checks
+from xlowflow.core.attributes import described, refuse_clash
+from xlowflow.kernels.arrays import Array, Fields
+
+RegionsArgument = str | xr.DataArray | Sequence[Hashable] | Array | None
+
+#: Dimensions that hold other versions of the same sites, which are never pooled unasked.
+VERSIONS = (
+    *checks.ASKED_DIMS,
+    *("member", "member_id", "ensemble", "realization", "model", "number"),
+    *("scenario", "source", "window"),
+)
+POSITIONS = ("lat", "latitude", "nav_lat", "lon", "longitude", "nav_lon")
+GRID_DIMS = ({"x", "y"}, {"rlat", "rlon"}, {"easting", "northing"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regions:
+    #: The dimensions of the sites.
+    dims: tuple[Hashable, ...]
+    #: For each of the flattened sites, the position of its region in `names`. A site without a
+    #: region has a number of its own, beyond them.
+    numbers: Array
+    #: The labels of the regions in order, and each site's label; None if all are one region.
+    names: xr.DataArray | None = None
+    of_sites: xr.Variable | None = None
+
+    def whole(self, sample: xr.DataArray, dim: Hashable) -> xr.DataArray:
+        """The sample with all its sites and years in one block."""
+        return sample.copy(deep=False, data=joined(sample.variable, [*self.dims, dim]).data)
+
+    def apply(
+        self,
+        kernel: Callable[..., Fields],
+        inputs: dict[str, xr.DataArray],
+        outputs: dict[str, Out],
+        dim: Hashable,
+        new: dict[str, xr.DataArray] | None = None,
+    ) -> xr.Dataset:
+        """Call ``kernel(sample, region)`` on all sites as rows, once for each duration and so on.
+
+        Any other input is given as its one value there.
+        """
+        sizes = dict(inputs["sample"].sizes) | {name: v.size for name, v in (new or {}).items()}
+        shapes = {name: tuple(sizes[own] for own in out.dims) for name, out in outputs.items()}
+        on_rows = partial(_over_sites, kernel, self.numbers, shapes)
+        return map_cells(on_rows, inputs, outputs, core=[*self.dims, dim], new=new, batch=1)
+
+
+def _over_sites(
+    kernel: Callable[..., Fields],
+    region: Array,
+    shapes: dict[str, Any],
+    sample: Array,
+    **others: Array,
+) -> Fields:
+    values = {name: own.item() for name, own in others.items()}
+    found = kernel(sample=sample.reshape(-1, sample.shape[-1]), region=region, **values)
+    return {name: found[name].reshape(1, *shape) for name, shape in shapes.items()}
+
+
+def read_regions(
+    regions: RegionsArgument, sample: xr.DataArray, dim: Hashable, call: str
+) -> Regions:
+    labels = None if regions is None else _labels(regions, sample, dim, call)
+    dims = _site_dims(sample, dim, call, () if labels is None else labels.dims)
+    sizes = {own: sample.sizes[own] for own in dims}
+    if not all(sizes.values()):
+        raise ValueError(f"{call} needs sites, but the sample has {sizes}. Check the selection.")
+    if labels is None:
+        return Regions(dims=dims, numbers=np.zeros(np.prod([*sizes.values()], dtype=int), np.intp))
+    of_sites = labels.variable.compute().set_dims(sizes)
+    flat = pd.Series(np.ravel(of_sites.values))
+    numbers, names = pd.factorize(flat.where(~flat.isin(["", b""])), sort=True)
+    if not len(names):
+        raise ValueError("No site has a region. Give labels that are not all blank or NaN.")
+    refuse_clash(sample.dims, ["region"])
+    alone = numbers < 0
+    numbers[alone] = len(names) + np.arange(alone.sum())
+    names = xr.Variable("region", np.array(names.tolist()), described("region"))
+    return Regions(
+        dims=dims,
+        numbers=numbers,
+        names=xr.DataArray(names, {"region": names}),
+        of_sites=xr.Variable(
+            dims, _with_blanks(names.values, numbers, of_sites.shape), names.attrs
+        ),
+    )
+
+
+def _with_blanks(names: Array, numbers: Array, shape: tuple[int, ...]) -> Array:
+    """Each site's label, in a type that can be saved: "" or NaN for a site without a region."""
+    if numbers.max() >= len(names):
+        names = np.append(names, "" if names.dtype.kind in "US" else np.nan)
+    return names[np.minimum(numbers, len(names) - 1)].reshape(shape)
+
+
+def _labels(regions: Any, sample: xr.DataArray, dim: Hashable, call: str) -> xr.DataArray:
+    if isinstance(regions, str):
+        known = [str(name) for name, c in sample.coords.items() if dim not in c.dims]
+        return sample[checks.choice("coordinate for regions", regions, known)]
+    if isinstance(regions, pd.Series):
+        regions = regions.to_xarray()
+    if not isinstance(regions, xr.DataArray):
+        dims = _site_dims(sample, dim, call, ())
+        if len(dims) != 1 or np.shape(regions) != (sample.sizes[dims[0]],):
+            raise ValueError(
+                "regions must be the name of a coordinate, a DataArray over the sites, or a list "
+                f"with a label for each site of { ({own: sample.sizes[own] for own in dims}) }."
+            )
+        return xr.DataArray(np.asarray(regions), dims=dims)
+    if foreign := [own for own in regions.dims if own not in sample.dims or own == dim]:
+        raise ValueError(
+            f"regions runs over {foreign}, which are not the sample's sites. Give one label for "
+            "each site, over the sample's own dimensions."
+        )
+    for own in set(regions.indexes) & set(sample.indexes) & set(regions.dims):
+        given, wanted = regions.indexes[own], sample.indexes[own]
+        if given.is_unique and not given.equals(wanted) and wanted.isin(given).all():
+            regions = regions.isel({own: given.get_indexer(wanted)})
+    checks.same_cells("regions", regions, sample, skip=checks.ASKED_DIMS)
+    return regions
+
+
+def _site_dims(
+    sample: xr.DataArray, dim: Hashable, call: str, labelled: tuple[Hashable, ...]
+) -> tuple[Hashable, ...]:
+    """Those of the labels and the positions; or, without either, the only ones that can be."""
+    placed = {d for n, c in sample.coords.items() if str(n).lower() in POSITIONS for d in c.dims}
+    others = {own for own in sample.dims if own != dim and own not in VERSIONS}
+    found = (placed & others) | set(labelled)
+    grid = next((pair for pair in GRID_DIMS if pair <= others), set())
+    if not found or found & grid:
+        found |= grid or others
+    if not (labelled or placed or grid) and len(found) > 1:
+        raise ValueError(
+            f"{call} cannot tell which of {sorted(map(str, found))} are the sites. Give regions= "
+            "as a DataArray over the sites' dimensions, with one label for all if they are one."
+        )
+    return tuple(own for own in sample.dims if own in found)
