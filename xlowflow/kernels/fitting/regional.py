@@ -115,5 +115,5 @@ def family_ratios(family: Family, shape: Array) -> tuple[Array, Array]:
     """The L-skewness and L-kurtosis at each shape, by quadrature of the quantile function."""
     z, u = family.form.ppf(NODES, shape[:, None]) * WEIGHTS, 2 * NODES - 1
     polynomials = (u, (3 * u**2 - 1) / 2, (5 * u**3 - 3 * u) / 2)
-    l2, l3, l4 = ((z * polynomial).sum(axis=1) for polynomial in polynomials)
+    l2, l3, l4 = ((z * polynomial).sum(axis=-1) for polynomial in polynomials)
     return l3 / l2, l4 / l2
