@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from xlowflow.cli import jobs
+from xlowflow.cli import jobs, permits
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.version import __version__
+from xlowflow.reports.request import DEFAULT
 
 INTERRUPTED = 130
 
@@ -25,8 +26,19 @@ def _number_or_name(text: str) -> int | str:
     return int(text) if text.lstrip("-").isdigit() else text
 
 
-def _add_analysis(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("analysis (each option overrides the standard)").add_argument
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="NetCDF files, patterns or a Zarr store"
+    )
+    parser.add_argument("--variable", help="the flow, if it is not found by itself")
+    parser.add_argument("--time-dim", help="the time axis, if there are several")
+    parser.add_argument(
+        "--stamp", default="start", help="end, for stamps that close their interval"
+    )
+
+
+def _add_levels(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("levels").add_argument
     add(
         "--duration",
         nargs="+",
@@ -43,6 +55,54 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="years (default: 10)",
     )
+    add("--percent-of-mean", action="store_true", help="give flows as a percentage of mean flow")
+    add("--tail", help="lower (default) or upper")
+    add("--no-clip", dest="clip", action="store_false", help="keep levels below zero")
+
+
+def _add_statistics(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("statistics and sites").add_argument
+    add(
+        "--statistics",
+        nargs="+",
+        default=DEFAULT,
+        metavar="NAME",
+        help=f"any xQy, xBy or index, as 7Q10 4B3 Q95 (default: {' '.join(DEFAULT)})",
+    )
+    add("--level", type=float, default=0.9, help="the confidence of the limits (default: 0.9)")
+    add("--sites", nargs="+", default=[], dest="site_ids", metavar="ID", help="ids or names")
+    add(
+        "--select",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="sites by their coordinates, as lat=47.5 lon=8:9",
+    )
+
+
+def _add_permit_commands(commands: Any) -> None:
+    table = commands.add_parser("table", help="tabulate statistics, such as the 7Q10 and 4B3")
+    table.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.csv", help="CSV or XLSX; by default it is printed"
+    )
+    report = commands.add_parser("report", help="write a page for each site, as a PDF")
+    report.add_argument("-o", "--output", required=True, type=Path, metavar="OUT.pdf")
+    report.add_argument(
+        "--max-pages",
+        type=int,
+        default=permits.MOST_PAGES,
+        metavar="N",
+        help=f"refuse a longer report (default: {permits.MOST_PAGES})",
+    )
+    for command, job in (table, permits.table), (report, permits.report):
+        command.set_defaults(job=job)
+        _add_input(command)
+        _add_statistics(command)
+        _add_analysis(command)
+
+
+def _add_analysis(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("analysis (each option overrides the standard)").add_argument
     add("--standard", default="ceh", help="ceh (default) or usgs")
     add("--year-start", type=_number_or_name, metavar="MONTH", help="1 to 12, or auto")
     add(
@@ -55,17 +115,14 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
     add("--window", help="centered, trailing or within")
     add("--missing", type=_number_or_name, help="ceh, strict, ignore, or the most missing days")
     add("--negative", default="zero", help="zero (default), missing or keep")
-    add("--percent-of-mean", action="store_true", help="give flows as a percentage of mean flow")
     add("--distribution", nargs="+", metavar="FAMILY", help="such as pe3, lp3, gev or weibull3")
     add("--method", help="lmoments, ml or moments")
     add("--zeros", help="mixture, censored or truncated")
     add("--min-years", type=int, metavar="N", help="the fewest accepted years (default: 10)")
-    add("--tail", help="lower (default) or upper")
     add("--plotting-position", metavar="FORMULA", help="for the L-moments, such as gringorten")
     add("--zero-threshold", type=float, metavar="FLOW", help="minima up to this are dry")
     add("--lower-bound", type=float, metavar="FLOW", help="keep the fitted bound above this")
     add("--resolution", type=float, metavar="FLOW", help="the rounding step, for --method ml")
-    add("--no-clip", dest="clip", action="store_false", help="keep levels below zero")
     add = parser.add_argument_group("computing").add_argument
     add("--workers", type=int, metavar="N", help="threads or processes (default: all cores)")
     add(
@@ -79,11 +136,9 @@ def _add_analysis(parser: argparse.ArgumentParser) -> None:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="xlowflow", description="Low-flow return levels from gridded streamflow.")
     parser.add_argument("--version", action="version", version=f"xlowflow {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{map,demo}")
+    commands = parser.add_subparsers(required=True, metavar="{map,table,report,demo}")
     real = commands.add_parser("map", help="map design flows, such as the 7Q10, from NetCDF files")
-    real.add_argument(
-        "files", nargs="+", metavar="FILE", help="NetCDF files, patterns or a Zarr store"
-    )
+    _add_input(real)
     real.add_argument(
         "-o",
         "--output",
@@ -92,9 +147,6 @@ def _parser() -> argparse.ArgumentParser:
         metavar="OUT.nc",
         help="the levels, and the model with its status",
     )
-    real.add_argument("--variable", help="the flow, if it is not found by itself")
-    real.add_argument("--time-dim", help="the time axis, if there are several")
-    real.add_argument("--stamp", default="start", help="end, for stamps that close their interval")
     demo = commands.add_parser("demo", help="do the same for a synthetic basin, offline")
     demo.add_argument(
         "-o",
@@ -107,7 +159,9 @@ def _parser() -> argparse.ArgumentParser:
     for command, job in (real, jobs.map_files), (demo, jobs.demo):
         command.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the map")
         command.set_defaults(job=job)
+        _add_levels(command)
         _add_analysis(command)
+    _add_permit_commands(commands)
     return parser
 
 

@@ -42,6 +42,15 @@ def listed(words: Iterable[str]) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
 
 
+def printable(text: str) -> str:
+    """A name from a file on one line, without what would move a terminal's cursor."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+
+
+def counted(n: int, thing: str) -> str:
+    return f"{n} {thing}" + ("" if n == 1 else "s")
+
+
 def significant(value: float, figures: int = 3, *, blank: str = "") -> str:
     """A number to so many significant figures, or `blank` for NaN: "8.09", "0.500", "12300"."""
     if math.isnan(value):

@@ -73,7 +73,9 @@ def _plots(figure: Figure, page: Page, top: float, height: float) -> None:
 def _footer(source: str, number: str) -> Block:
     footer, width = Block(height=0.08), TEXT_WIDTH - width_of(number, QUIET) - GUTTER
     footer.rule("0.7")
-    text = f"Made with xlowflow {__version__}." + (f" Input: {source}" if source else "")
+    text = f"Made with xlowflow {__version__}." + (
+        f" Input: {names.printable(source)}" if source else ""
+    )
     cells = [Cell(shortened(text, QUIET, width, 3), QUIET, width=width)]
     footer.row([*cells, Cell(number, QUIET, align="right")], before=0.05)
     return footer

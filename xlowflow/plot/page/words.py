@@ -1,5 +1,6 @@
 """The words on one site's page."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import reduce
 from operator import and_
@@ -19,6 +20,8 @@ NAMES = (
     *("name", "station_name", "station_nm", "site_name", "gauge_name", "gage_name"),
     *("station_names", "location_name", "river_name", "river"),
 )
+IDS = re.compile("station|site|gau?ge|location|reach|basin|catchment|id$", re.IGNORECASE)
+POSITIONS = re.compile("r?lat|r?lon|latitude|longitude|x|y|easting|northing", re.IGNORECASE)
 #: Flags of the whole record, which are said once if every value has them.
 OF_RECORD = Status.SHORT_RECORD | Status.NEGATIVE_FLOW | Status.UNEVEN_RECORD | Status.HAS_DRY_YEARS
 #: The first of these that a year has is its reason.
@@ -43,6 +46,11 @@ ZEROS = {
     "mixture": "Years with a value of zero have a probability of their own.",
     "censored": "Years with a value of zero are treated as censored.",
     "truncated": "The distribution is truncated at zero.",
+}
+NEGATIVES = {
+    "zero": "Negative flows are set to zero.",
+    "missing": "Negative flows are treated as missing.",
+    "keep": "Negative flows are kept.",
 }
 #: Settings that change the values, and are shown where they were given.
 GIVEN = {
@@ -77,12 +85,14 @@ def heading(site: Mapping[Any, xr.DataArray], untitled: str) -> tuple[str, str]:
     named = [name for known in NAMES for name in texts if name.lower() == known]
     named += [name for name in texts if site[name].attrs.get("standard_name") == "platform_name"]
     title = texts.pop(named[0]) if named else ""
-    # An id first, then other words, then positions.
-    order = sorted(texts, key=lambda n: ("cf_role" not in site[n].attrs, site[n].dtype.kind == "f"))
-    parts = [f"{name} {texts[name]}" for name in order]
-    if not title and parts:
-        is_position = site[order[0]].dtype.kind == "f"
-        title = f"Cell at {', '.join(parts)}" if is_position else names.capitalised(parts[0])
+    ids = [name for name in texts if "cf_role" in site[name].attrs]
+    ids = ids or [name for name in texts if IDS.search(name) and site[name].dtype.kind != "f"]
+    positions = [name for name in texts if POSITIONS.fullmatch(name)]
+    parts = [f"{name} {texts[name]}" for name in dict.fromkeys([*ids, *positions, *texts])]
+    if not title and positions and not ids:
+        title = f"Cell at {', '.join(parts[: len(positions)])}"
+    elif not title and parts:
+        title = names.capitalised(parts[0])
     subject = f"Low-flow statistics for {', '.join(parts)}" if parts else "Low-flow statistics"
     return title or untitled, subject
 
@@ -99,7 +109,7 @@ def _text(coordinate: xr.DataArray) -> str:
         return np.format_float_positional(coordinate.values[()], 4, trim="-")
     value = coordinate.values[()] if coordinate.dtype.kind in "mM" else coordinate.item()
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return " ".join(text.replace("\0", " ").split())
+    return names.printable(text)
 
 
 def shared_flags(entries: list[Entry]) -> Status:
@@ -111,6 +121,8 @@ def shared_flags(entries: list[Entry]) -> Status:
 def notes(entry: Entry, said: Status) -> str:
     """What concerns this value, less what is `said` of all."""
     own = entry.status & ~said
+    if Status.DRY in own:  # which says as much
+        own &= ~Status.HAS_DRY_YEARS
     parts = [own.describe()] if own else []
     if entry.trend_p < SIGNIFICANCE:
         parts.append(f"{_trend_name(entry.curve).removeprefix('a ')} ({_p(entry.trend_p)})")
@@ -138,16 +150,12 @@ def record(page: Page) -> Paragraphs:
     if page.observed:
         n, first, last = page.observed
         subject = "The other statistics use" if samples else "The statistics use"
-        length = "under a year" if n < 1 else f"about {_counted(n, 'year')}"
-        yield f"{subject} every observed day from {first} to {last}, {length} in all."
+        length = "under a year" if n < 1 else f"about {names.counted(n, 'year')}"
+        yield f"{subject} every observed day of the years {first} to {last}, {length} in all."
     elif not samples:
         yield "No annual values were fitted."
     if tested := [curve for curve in samples if not np.isnan(curve.trend_p)]:
         yield _trends(tested, len(samples) > 1)
-
-
-def _counted(n: int, thing: str) -> str:
-    return f"{n} {thing}" + ("" if n == 1 else "s")
 
 
 def _durations(curves: list[Curve]) -> str:
@@ -160,7 +168,7 @@ def _years_used(curve: Curve) -> str:
         return "No year has usable data."
     first, last = curve.years_of_record.min(), curve.years_of_record.max()
     rejected = np.setdiff1d(np.arange(first, last + 1), curve.years[accepted])
-    text = f"Period of record {first} to {last}: {_counted(accepted.sum(), 'year')} used"
+    text = f"Period of record {first} to {last}: {names.counted(accepted.sum(), 'year')} used"
     if not rejected.size:
         return f"{text}, none rejected."
     flags = (
@@ -208,6 +216,8 @@ def method(page: Page) -> Paragraphs:
     sentences.append(WINDOWS.get(settings.get("window", ""), ""))
     if any((curve.values == 0).any() for curve in page.curves):
         sentences.append(ZEROS.get(settings.get("zeros", ""), ""))
+    if any(Status.NEGATIVE_FLOW in entry.status for entry in page.entries):
+        sentences.append(NEGATIVES.get(settings.get("negative", ""), ""))
     if "interval_method" in settings:
         sentences.append(f"The confidence limits are by the {settings['interval_method']} method.")
     given = [f"{words} {settings[n]}" for n, words in GIVEN.items() if settings.get(n) is not None]

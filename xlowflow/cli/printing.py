@@ -1,0 +1,69 @@
+"""A table of statistics as text for a terminal."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from xlowflow.reports import names
+
+FIGURES = ("estimate", "lower", "upper")
+RIGHT_ALIGNED = (*FIGURES, "n", "trend_p")
+
+
+def readable(
+    table: pd.DataFrame, site_dims: Sequence[Hashable], settings: Mapping[Any, Any]
+) -> str:
+    """Each site's other coordinates head its rows, which keeps those within a screen."""
+    labels = list(table.columns[: table.columns.get_loc("estimate")])
+    asked = [name for name in ("statistic", "distribution") if name in labels]
+    keys = [str(dim) for dim in site_dims]
+    about = [name for name in labels if name not in (*keys, *asked)]
+    columns = {name: table[name].map(_text) for name in (*keys, *asked)}
+    columns |= {name: table[name].map(names.significant) for name in FIGURES}
+    first, last = (table[name].astype(object).map(_text) for name in ("first_year", "last_year"))
+    columns |= {
+        "units": table["units"],
+        "n": table["n"].map(_text),
+        "years": (first + " to " + last).where(first != "", ""),
+        "trend_p": table["trend_p"].map(_probability),
+        "notes": table["notes"],
+    }
+    header, *rows = _aligned(columns)
+    lines, previous = [*_method(settings), header], None
+    for row, site in zip(rows, table[[*keys, *about]].map(_text).to_numpy().tolist(), strict=True):
+        if site != previous:
+            described = zip(about, site[len(keys) :], strict=True)
+            heading = ", ".join(f"{name}: {text}" for name, text in described if text)
+            lines += ["", heading] if heading else []
+        lines.append(row)
+        previous = site
+    return "\n".join(lines)
+
+
+def _method(settings: Mapping[Any, Any]) -> list[str]:
+    if "distributions" not in settings:
+        return []
+    level = settings.get("confidence_level")
+    limits = f"; {100 * level:g}% confidence limits" if level else ""
+    return [f"{names.method_sentence(settings)}{limits}.", ""]
+
+
+def _aligned(columns: Mapping[str, pd.Series]) -> list[str]:
+    padded = []
+    for name, texts in columns.items():
+        cells = [name, *texts]
+        width = 0 if name == "notes" else max(map(len, cells))
+        pad = str.rjust if name in RIGHT_ALIGNED else str.ljust
+        padded.append([pad(cell, width) for cell in cells])
+    return ["  ".join(cells).rstrip() for cells in zip(*padded, strict=True)]
+
+
+def _text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.7g}" if isinstance(value, float) else names.printable(str(value))
+
+
+def _probability(p: float) -> str:
+    return "" if pd.isna(p) else "<0.001" if p < 0.001 else f"{p:.3f}"

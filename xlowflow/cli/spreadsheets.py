@@ -1,0 +1,90 @@
+"""Writing a table as CSV or XLSX, so that text stays text."""
+
+import importlib.util
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+SUFFIXES = (".csv", ".xlsx")
+#: A spreadsheet program takes text that starts so for a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+MOST_XLSX_ROWS = 2**20 - 1
+WIDEST_COLUMN = 70
+
+
+def require_spreadsheet(path: Path, rows: int = 0) -> None:
+    """Refuse what could not be written, before the work."""
+    suffix = path.suffix.lower()
+    if suffix not in SUFFIXES:
+        raise ValueError(f"{path}: a table is CSV or XLSX. Give a name that ends in .csv or .xlsx.")
+    if suffix == ".xlsx" and importlib.util.find_spec("openpyxl") is None:
+        raise ImportError("XLSX files need the 'report' extra of xlowflow: pip install openpyxl")
+    if suffix == ".xlsx" and rows > MOST_XLSX_ROWS:
+        raise ValueError(
+            f"{path}: {rows} rows are more than a sheet holds. Give a name that ends in .csv."
+        )
+
+
+def write_table(table: pd.DataFrame, path: Path, about: Mapping[str, Any]) -> None:
+    """In the format of the suffix. A workbook has `about` on a second sheet."""
+    if path.suffix.lower() == ".xlsx":
+        _write_xlsx(
+            {"table": table, "about": pd.DataFrame(about.items(), columns=["setting", "value"])},
+            path,
+        )
+        return
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    table = table.assign(**{name: table[name].map(_inert) for name in texts})
+    # Excel reads a file as UTF-8 only if it starts with a byte order mark.
+    plain = all(str(text).isascii() for name in texts for text in (name, *table[name].unique()))
+    table.rename(columns=_inert).to_csv(
+        path, index=False, encoding="utf-8" if plain else "utf-8-sig"
+    )
+
+
+def _inert(value: Any) -> Any:
+    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(FORMULA_STARTS)
+    return f"'{value}" if is_formula else value
+
+
+def _write_xlsx(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    for title, table in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "A2"
+        for number, name in enumerate(table, 1):
+            is_number = pd.api.types.is_numeric_dtype(table[name])
+            longest = 9 if is_number else max(len(str(text)) for text in table[name].unique())
+            width = min(max(longest, len(name)) + 3, WIDEST_COLUMN)
+            sheet.column_dimensions[get_column_letter(number)].width = width
+        header = [_text_cell(sheet, name) for name in table]
+        for cell in header:
+            cell.font = Font(bold=True)
+        sheet.append(header)
+        for row in table.itertuples(index=False):
+            sheet.append([_cell(sheet, value) for value in row])
+    book.save(path)
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if pd.isna(value) or value == "":
+        return None
+    if isinstance(value, int | float | np.number) and np.isfinite(value):
+        return value
+    return _text_cell(sheet, str(value))
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", text))
+    cell.data_type, cell.number_format = "s", "@"
+    return cell
