@@ -69,7 +69,8 @@ def design_model(
     record = replace(record, flow=record.flow.rename(taken))
     own = {name: chosen.pop(name) for name in MINIMA_OPTIONS if name in chosen}
     report = annual_minima(record, ["minimum", "status"], duration, standard=standard, **own)
-    return fit(report, standard=standard, **chosen).drop_vars(REJECTIONS)
+    chosen["standard"] = standard
+    return fit(report, **chosen).drop_vars(REJECTIONS)
 
 
 @overload

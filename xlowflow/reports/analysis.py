@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -95,7 +96,7 @@ def _from_minima(
     if not request.quantiles:
         return rows, None, report.attrs
     fitted = list(dict.fromkeys(quantile.duration for quantile in request.quantiles))
-    options = request.only(FIT_OPTIONS) | {"standard": request.standard}
+    options: dict[str, Any] = request.only(FIT_OPTIONS) | {"standard": request.standard}
     model = fit(report.sel(duration=fitted), **options)
     limits = {
         INTERVAL_OPTIONS[name]: value for name, value in request.only(INTERVAL_OPTIONS).items()

@@ -1,5 +1,7 @@
 """One site's page: where its table, plots and words go."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -99,17 +101,18 @@ def _table(block: Block, page: Page) -> None:
         "Notes": [words.notes(entry, said) for entry in entries],
     }
     columns = {head: texts for head, texts in columns.items() if any(texts)}
-    places, left = {}, 0.0
+    places: dict[str, Cell] = {}
+    left = 0.0
     for head, texts in columns.items():
         font = STRONG if head in ("Statistic", "Value") else BODY
         width = max(width_of(head, STRONG), *(width_of(text, font) for text in texts)) + 0.01
         width = TEXT_WIDTH - left if head == "Notes" else min(width, WIDEST_COLUMN)
-        places[head] = font, left, width, "right" if head == "Value" else "left"
+        places[head] = Cell(head, font, left, width, "right" if head == "Value" else "left")
         left += width + GUTTER
-    block.row([Cell(head, STRONG, *places[head][1:]) for head in columns], after=PADDING)
+    block.row([replace(cell, font=STRONG) for cell in places.values()], after=PADDING)
     block.rule("black")
     for row in zip(*columns.values(), strict=True):
-        cells = [Cell(text, *places[head]) for head, text in zip(columns, row, strict=True)]
+        cells = [replace(places[head], text=text) for head, text in zip(columns, row, strict=True)]
         block.row(cells, before=PADDING / 2, after=PADDING / 2)
         block.rule("0.85")
     if said:

@@ -106,7 +106,7 @@ def _text(coordinate: xr.DataArray) -> str:
     if coordinate.isnull():
         return ""
     if coordinate.dtype.kind == "f":
-        return np.format_float_positional(coordinate.values[()], 4, trim="-")
+        return np.format_float_positional(coordinate.values.flat[0], 4, trim="-")
     value = coordinate.values[()] if coordinate.dtype.kind in "mM" else coordinate.item()
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
     return names.printable(text)
