@@ -9,8 +9,8 @@ import xarray as xr
 import xlowflow
 
 
-def error_of(*arguments):
-    run = subprocess.run(["xlowflow", "map", *arguments], capture_output=True, text=True)
+def error_of(*arguments, command="map"):
+    run = subprocess.run(["xlowflow", command, *arguments], capture_output=True, text=True)
     assert (run.returncode != 0) == ("error" in run.stderr), run.stderr
     return run.stderr if run.returncode else ""
 
@@ -23,6 +23,9 @@ xlowflow.tutorial.synthetic_grid(6, 8).to_netcdf("flow.nc")
 assert error_of("flow.nc", "-o", "levels.nc") == ""
 assert xr.load_dataset("levels.nc").return_level.max() > 0
 assert xlowflow.open_flow("flow.nc").lowflow.events().n_events.max() > 0
+assert error_of("flow.nc", "-o", "table.csv", command="table") == ""
+assert "'report' extra" in error_of("flow.nc", "-o", "table.xlsx", command="table")
+assert "'plot' extra" in error_of("flow.nc", "-o", "pages.pdf", command="report")
 
 Path("store.zarr").mkdir()
 Path("store.zarr/.zgroup").touch()

@@ -141,3 +141,16 @@ def test_an_interrupted_report_leaves_the_earlier_one(monkeypatch):
     assert main(["report", "flow.nc", "--statistics", "Q95", "-o", "out.pdf"]) == 130
     assert sorted(os.listdir()) == ["flow.nc", "out.pdf"]
     assert os.path.getsize("out.pdf") == len("earlier")
+
+
+def test_the_report_reads_the_flow_once(monkeypatch):
+    read, lazy = [], FLOW[:, :1].chunk(time=1000)
+
+    def counted(block):
+        read.append(block.size)
+        return block
+
+    lazy.data = lazy.data.map_blocks(counted, meta=np.empty((0, 0)))
+    monkeypatch.setattr(permits, "open_flow", lambda *_, **__: lazy)
+    run("report flow.nc --statistics 7Q10 4B3 -o out.pdf")
+    assert sum(read) == lazy.size

@@ -100,3 +100,11 @@ def test_values_pooled_over_members_have_a_page():
     members = xr.concat([annual(np.arange(1, 13) * k) for k in (1, 1.1)], "member")
     model = members.stack(pooled=["member", "year"]).lowflow.fit(dim="pooled")
     assert "24 years used" in " ".join(texts(model.lowflow.plot.report(10)))
+
+
+def test_three_durations_with_many_notes_fit_on_a4():
+    flow = series(river(4383, 8)[:, 0], units="m3/s")
+    figure = flow.lowflow.minima_report([1, 7, 30]).lowflow.fit().lowflow.plot.report()
+    assert "1Q2 is the 1-day, 2-year low flow, and so on." in texts(figure)
+    assert figure.get_figheight() == pytest.approx(11.69)
+    assert_tidy(figure)

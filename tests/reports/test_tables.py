@@ -28,6 +28,8 @@ def test_every_result_has_a_table(name):
     assert not table.duplicated(keys).any()
     row = table.iloc[len(table) // 5]
     place = {dim: row[dim] for dim in keys}
+    if "region" in result.dims:
+        place["region"] = row.site_region
     for key in set(result.data_vars) & set(table):
         if result[key].dtype.kind == "f" and not isinstance(row[key], str):
             own = result[key].sel({dim: place[dim] for dim in result[key].dims})
@@ -99,3 +101,22 @@ def test_what_would_mislead_or_fill_the_memory_is_refused():
         xr.concat([MINIMA.lowflow.fit(), other.lowflow.fit()], "member").lowflow.to_table()
     with pytest.raises(ValueError, match="Select sites"):
         MINIMA.expand_dims(member=10**7).lowflow.to_table()
+
+
+def test_a_site_has_the_values_of_its_own_region():
+    sample = xlowflow.tutorial.uk_minima().sel(duration=7)
+    regions = xr.DataArray(["south"] * 12 + ["north"] * 13, {"station": sample.station})
+    found = sample.lowflow.homogeneity(regions, n_resamples=20)
+    table = found.lowflow.to_table()
+    close(table.H1, found.H1.sel(region=regions))
+    close(table.Z_gev, found.Z.sel(region=regions, distribution="gev"))
+    fewer = found.sel(region=["north"]).lowflow.to_table()
+    assert fewer.H1.isna().tolist() == [True] * 12 + [False] * 13
+
+
+def test_statistics_after_arithmetic_and_selection():
+    found = FLOW.lowflow.statistics(["7Q10", "BFI"], level=None)
+    assert set(found.trend_p.lowflow.to_table().units) == {"1"}
+    for factor in 0.0283, 2, 1000:
+        with pytest.raises(ValueError, match="arithmetic"):
+            (found * factor).lowflow.to_table()

@@ -25,6 +25,7 @@ from xlowflow.samples.years import check_season
 
 #: The coordinate of each statistic's units, which one attribute cannot hold.
 UNITS = "statistic_units"
+IN_STATISTIC_UNITS = ("estimate", "lower", "upper")
 INDEX_OPTIONS = ("summer", "zero_threshold", "recession_days")
 INTERVAL_OPTIONS = {"interval_method": "method", "n_resamples": "n_resamples", "seed": "seed"}
 VARIABLES = {
@@ -68,7 +69,7 @@ def analyse(
     variables = _stacked([rows[statistic] for statistic in request.statistics])
     labels = _labels(request, record.units)
     if len(shared := set(labels[UNITS].values)) == 1 and all(shared):
-        for name in ("estimate", "lower", "upper"):
+        for name in IN_STATISTIC_UNITS:
             variables[name].attrs["units"] = next(iter(shared))
     sources = [labels, record.flow]
     if model is not None:  # which has each cell's year_start, or several distributions

@@ -14,7 +14,7 @@ from xlowflow.core.results import read_result
 from xlowflow.flow.units import units_of
 from xlowflow.kernels.arrays import Array
 from xlowflow.models.kinds import model_kind
-from xlowflow.reports.analysis import UNITS
+from xlowflow.reports.analysis import IN_STATISTIC_UNITS, UNITS
 from xlowflow.reports.flags import is_status, reasons
 from xlowflow.samples.event_tables import event_table
 from xlowflow.samples.stored_events import EVENTS
@@ -83,7 +83,8 @@ def to_table(result: xr.Dataset | xr.DataArray) -> pd.DataFrame:
             f"The table would have {rows} rows, over the limit of {MOST_ROWS}. Select sites with "
             ".sel(), or save the result with .to_netcdf()."
         )
-    data = data.compute()
+    data = _at_own_groups(data.compute(), sizes)
+    _require_real_years(data)
     values = _values(data, sizes)
     labels = {
         f"{name}_in" if name in values else name: column for name, column in _labels(data, sizes)
@@ -121,6 +122,33 @@ def _shown(result: xr.Dataset) -> xr.Dataset:
         words = reasons(data[name]).where(data[name] != 0, "")
         data[name] = xr.Variable(words.dims, words.data, {"standard_name": "status_flag"})
     return data
+
+
+def _at_own_groups(data: xr.Dataset, sizes: Mapping[Hashable, int]) -> xr.Dataset:
+    """A site's row has the values of its own region, which ``site_region`` names."""
+    for dim in [dim for dim in data.indexes if dim not in sizes and f"site_{dim}" in data.coords]:
+        own = data.variables[f"site_{dim}"]
+        places = data.indexes[dim].get_indexer(own.values.ravel()).reshape(own.shape)
+        place = xr.Variable(own.dims, places)
+        grouped = {
+            name: variable.isel({dim: place}).where(place >= 0)
+            for name, variable in data.variables.items()
+            if name in data.data_vars and dim in variable.dims
+        }
+        data = data.assign(grouped).drop_dims(dim)
+    return data
+
+
+def _require_real_years(data: xr.Dataset) -> None:
+    """Converting all of a Dataset of statistics also scales its years and its status."""
+    if UNITS not in data.coords or not set(COUNTS) <= set(data.data_vars):
+        return
+    n, first, last = (data[name] for name in COUNTS)
+    if ((first % 1 > 0) | (last > checks.MOST_YEARS) | (n > last - first + 1)).any():
+        raise ValueError(
+            "to_table() cannot use statistics whose years were changed by arithmetic or "
+            "interpolation. To change the units, convert the flow, or columns of the table."
+        )
 
 
 def _is_label(data: xr.Dataset, name: Hashable) -> bool:
@@ -202,7 +230,8 @@ def _with_units(
     """Each column of units goes after the values that it is of."""
     rows, first = prod(sizes.values()), next(iter(units.values()), "1")
     shared = np.full(rows, first, object)
-    if UNITS in data.coords and set(data[UNITS].dims) <= set(sizes):
+    of_statistics = UNITS in data.coords and not units.keys().isdisjoint(IN_STATISTIC_UNITS)
+    if of_statistics and set(data[UNITS].dims) <= set(sizes):
         by_row = _column(data[UNITS].variable, sizes)
         # Units that a user has set on the values are newer than those of the labels.
         if not first or first in by_row:

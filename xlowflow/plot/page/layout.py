@@ -28,7 +28,7 @@ BODY, STRONG, QUIET = Font(8), Font(8, "bold"), Font(7, colour="0.3")
 GUTTER, PADDING = 0.12, 0.025
 WIDEST_COLUMN = 1.55
 #: The height of both plots together. A page whose text leaves them less grows beyond A4.
-LEAST_PLOTS, MOST_PLOTS = 3.3, 6.0
+LEAST_PLOTS, MOST_PLOTS = 3.0, 6.0
 #: The room for an axis's numbers and label.
 BESIDE_AXES, UNDER_AXES = 0.62, 0.45
 LEGEND_LINE = 0.17
@@ -38,17 +38,17 @@ def draw_page(
     figure: Figure, page: Page, source: str, *, untitled: str = "Low-flow report", number: str = ""
 ) -> None:
     """`source` names the input, and `number` the page, in the footer."""
-    upper, lower, footer = Block(), Block(), _footer(source, number)
-    title, subject = words.heading(page.site, untitled)
-    upper.row([Cell(shortened(title, TITLE, TEXT_WIDTH, 3), TITLE)], after=0.03)
-    upper.row([Cell(shortened(subject, BODY, TEXT_WIDTH, 4), BODY)], after=0.14)
-    _table(upper, page)
+    lower, footer = Block(), _footer(source, number)
     for heading, paragraphs in ("Record", words.record(page)), ("Method", words.method(page)):
         lower.row([Cell(heading, SECTION)], before=0.08, after=0.02)
         for paragraph in paragraphs:
             lower.row([Cell(paragraph, BODY)], after=0.04)
-    taken = 2 * MARGIN + upper.height + lower.height + footer.height
     least = LEAST_PLOTS + LEGEND_LINE * (len(page.curves) // panels.legend_columns(page))
+    below = 2 * MARGIN + lower.height + footer.height
+    upper = _heading_and_table(page, untitled, compact=False)
+    if upper.height + below + least > HEIGHT:
+        upper = _heading_and_table(page, untitled, compact=True)
+    taken = upper.height + below
     plots = max(min(HEIGHT - taken, MOST_PLOTS), least) if page.curves else 0
     height = max(HEIGHT, taken + plots)
     figure.set_size_inches(WIDTH, height)
@@ -58,6 +58,15 @@ def draw_page(
     upper.draw(figure, height - MARGIN)
     lower.draw(figure, plots_top - plots)
     footer.draw(figure, MARGIN + footer.height)
+
+
+def _heading_and_table(page: Page, untitled: str, compact: bool) -> Block:
+    block = Block()
+    title, subject = words.heading(page.site, untitled)
+    block.row([Cell(shortened(title, TITLE, TEXT_WIDTH, 3), TITLE)], after=0.03)
+    block.row([Cell(shortened(subject, BODY, TEXT_WIDTH, 4), BODY)], after=0.14)
+    _table(block, page, compact)
+    return block
 
 
 def _plots(figure: Figure, page: Page, top: float, height: float) -> None:
@@ -89,7 +98,8 @@ def _limits(entry: Entry) -> str:
     return " to ".join(names.significant(side, blank="?") for side in (entry.lower, entry.upper))
 
 
-def _table(block: Block, page: Page) -> None:
+def _table(block: Block, page: Page, compact: bool) -> None:
+    """A `compact` table explains one name below it, which leaves the notes more room."""
     said, entries = words.shared_flags(page.entries), page.entries
     confidence = f"{100 * page.settings.get('confidence_level', 0):g}% limits"
     columns = {
@@ -100,6 +110,10 @@ def _table(block: Block, page: Page) -> None:
         confidence: [_limits(entry) for entry in entries],
         "Notes": [words.notes(entry, said) for entry in entries],
     }
+    alike = all(entry.curve for entry in entries) and len({e.name for e in entries}) == len(entries)
+    compact = compact and alike
+    if compact:
+        del columns["Meaning"]
     columns = {head: texts for head, texts in columns.items() if any(texts)}
     places: dict[str, Cell] = {}
     left = 0.0
@@ -115,5 +129,8 @@ def _table(block: Block, page: Page) -> None:
         cells = [replace(places[head], text=text) for head, text in zip(columns, row, strict=True)]
         block.row(cells, before=PADDING / 2, after=PADDING / 2)
         block.rule("0.85")
+    if compact:
+        example = f"{entries[0].name} is the {entries[0].meaning}, and so on."
+        block.row([Cell(example, BODY)], before=0.06)
     if said:
         block.row([Cell(f"Note on all values: {said.describe()}.", BODY)], before=0.06)

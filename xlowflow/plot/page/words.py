@@ -219,8 +219,13 @@ def method(page: Page) -> Paragraphs:
     if any(Status.NEGATIVE_FLOW in entry.status for entry in page.entries):
         sentences.append(NEGATIVES.get(settings.get("negative", ""), ""))
     if "interval_method" in settings:
-        sentences.append(f"The confidence limits are by the {settings['interval_method']} method.")
-    given = [f"{words} {settings[n]}" for n, words in GIVEN.items() if settings.get(n) is not None]
+        serial = ", allowing for serial correlation" if settings.get("serial_correlation") else ""
+        sentences.append(f"The limits are by the {settings['interval_method']} method{serial}.")
+    given = [
+        f"{words} {value:g}" if isinstance(value, float) else f"{words} {value}"
+        for name, words in GIVEN.items()
+        if (value := settings.get(name)) is not None
+    ]
     if given:
         sentences.append(f"Settings: {', '.join(given)}.")
     yield " ".join(filter(None, sentences))
