@@ -62,6 +62,9 @@ class Status(IntFlag):
     UNDEFINED = 1 << 36
     HETEROGENEOUS = 1 << 37
     DISCORDANT = 1 << 38
+    CONTRADICTED = 1 << 39
+    NO_DONORS = 1 << 40
+    MADE_CONSISTENT = 1 << 41
 
     def describe(self) -> str:
         """The flags in words."""
@@ -108,6 +111,9 @@ MEANINGS = {
     Status.UNDEFINED: "the index is undefined for this record",
     Status.HETEROGENEOUS: "the region is heterogeneous (H1 is 2 or more)",
     Status.DISCORDANT: "the site's L-moment ratios are discordant with its region's",
+    Status.CONTRADICTED: "the record contradicts the interval",
+    Status.NO_DONORS: "no donor could be used, so the fit is the site's own",
+    Status.MADE_CONSISTENT: "the level was moved to agree with the other durations and periods",
 }
 
 YEAR_REJECTED = (
