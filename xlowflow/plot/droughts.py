@@ -5,14 +5,12 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from xlowflow.core.types import FlowKeywords, SeasonArgument
-from xlowflow.diagnostics.stability import STABILITY
 from xlowflow.flow import units
 from xlowflow.flow.daily import daily
 from xlowflow.flow.record import Flow, prepare
-from xlowflow.kernels import arrays
 from xlowflow.kernels.daily.events import yearly_counts
 from xlowflow.kernels.distributions import compound
 from xlowflow.kernels.inference import compound as event_inference
@@ -20,7 +18,6 @@ from xlowflow.models import kept
 from xlowflow.models.compound import EVENT_MAXIMA, TROUGHS
 from xlowflow.models.event_jobs import rule_of
 from xlowflow.plot import sites, style, titles
-from xlowflow.reports import names
 from xlowflow.samples.events import events as events_of_flow
 from xlowflow.samples.percentiles import CYCLES, cycle_of, exceeded
 from xlowflow.samples.stored_events import read_events
@@ -246,85 +243,3 @@ def counts(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         own.set_major_locator(MaxNLocator(integer=True))
     years = titles.years_text(model)
     return sites.finish(ax, model, "yearly counts", years, x="Events in a year", y="Years")
-
-
-def stability(sweep: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """One site's quantiles against the threshold, as in Jakubowski (2015), unstable ranges shaded.
-
-    The lower axis gives the thresholds as percentiles, as ``stable_from`` and ``stable_to`` do, and
-    the upper axis as flows. A bar marks the widest stable range.
-
-    Parameters
-    ----------
-    sweep : Dataset
-        One site's result of `threshold_stability`.
-    ax : Axes, optional
-        Where to draw; by default in a new figure.
-
-    Returns
-    -------
-    Axes
-
-    Raises
-    ------
-    ValueError
-        If the result is of another kind, or of several sites.
-
-    Examples
-    --------
-    >>> sweep = xlowflow.tutorial.synthetic_grid(1, 1).lowflow.threshold_stability()
-    >>> ax = sweep.lowflow.plot.stability()
-    """
-    call, inner = "plot.stability()", ["exceedance", "probability"]
-    sweep = sites.site_result(sweep, call, [STABILITY], inner).sortby("exceedance", ascending=False)
-    ax, x = style.new_axes(ax, (8, 5)), sweep["exceedance"].values
-    for number, p in enumerate(sweep["probability"].values):
-        own, look = sweep.sel(probability=p), style.line_look(number, number)
-        ax.fill_between(x, own["lower"], own["upper"], color=look["color"], alpha=0.2, linewidth=0)
-        text = f"{p:.0%} quantile, {sweep.attrs['confidence_level']:.0%} interval"
-        ax.plot(x, own["estimate"], label=text, **look)
-    extreme = sweep["extreme"]
-    ax.plot(x, extreme, color="black", linewidth=1, label=extreme.attrs["long_name"])
-    _mark_ranges(ax, sweep)
-    _threshold_axes(ax, sweep["threshold"])
-    if sweep["estimate"].isnull().all():
-        sites.explain(ax, sweep["status"][0])
-    return sites.finish(
-        ax,
-        sweep,
-        "threshold stability",
-        titles.family_text(sweep.attrs["distributions"]),
-        x="Threshold, as the share of the time that it is exceeded (%)",
-        y=style.label(sweep["estimate"], f"event {sweep.attrs['quantity']}"),
-    )
-
-
-def _mark_ranges(ax: Axes, sweep: xr.Dataset) -> None:
-    x = sweep["exceedance"].values
-    edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
-    for name, colour, where in (
-        ("unstable", style.PURPLE, sweep["unstable"] == 1),
-        ("no fit", style.GREY, sweep["unstable"].isnull()),
-    ):
-        _, start, stop = arrays.runs(where.values[None])
-        for number, (a, b) in enumerate(zip(start, stop, strict=True)):
-            ax.axvspan(edges[a], edges[b], color=colour, alpha=0.4, label=None if number else name)
-    ends = [float(sweep[name]) for name in ("stable_from", "stable_to")]
-    if not np.isnan(ends).any():
-        text = f"widest stable range, Q{ends[0]:.4g} to Q{ends[1]:.4g}"
-        look = {"color": style.GREEN, "linewidth": 4, "solid_capstyle": "butt", "label": text}
-        ax.plot(ends, [0.015, 0.015], transform=ax.get_xaxis_transform(), **look)
-
-
-def _threshold_axes(ax: Axes, threshold: xr.DataArray) -> None:
-    """Percentiles below, falling so that the flows above them rise."""
-    percent = threshold["exceedance"].values
-    ax.xaxis.set_inverted(True)
-    if ax.get_ylim()[1] >= 1e6:  # the usual "1e7" in the corner would meet the flows
-        ax.yaxis.set_major_formatter(EngFormatter())
-    ax.xaxis.set_major_formatter("Q{x:g}")
-    ticks = [tick for tick in ax.get_xticks() if percent[-1] <= tick <= percent[0]]
-    flows = np.interp(ticks, percent[::-1], threshold.values[::-1])
-    top = ax.secondary_xaxis("top")
-    top.set_xticks(ticks, [names.significant(flow) for flow in flows])
-    top.set_xlabel(style.label(threshold))

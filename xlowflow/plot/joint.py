@@ -11,7 +11,7 @@ from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
 from xlowflow.models.bivariate import BIVARIATE, PARAMETERS
 from xlowflow.models.compound import fit_events
 from xlowflow.plot import sites, style, titles
-from xlowflow.plot.frequency import frequency
+from xlowflow.plot.curves import frequency
 from xlowflow.plot.style import AxesArray, GivenAxes
 
 PROBABILITIES = (0.5, 0.8, 0.9, 0.95)

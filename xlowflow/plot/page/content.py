@@ -17,7 +17,7 @@ from xlowflow.models.annual import REJECTIONS
 from xlowflow.models.answers import return_level
 from xlowflow.models.kinds import Fitted, read_model
 from xlowflow.plot import style
-from xlowflow.plot.frequency import annual_values, family_of
+from xlowflow.plot.curves import annual_values, family_of
 from xlowflow.reports import names
 from xlowflow.reports.analysis import UNITS
 from xlowflow.reports.request import Quantile, read_statistic
