@@ -3,6 +3,7 @@
 from typing import assert_type
 
 import xarray as xr
+from matplotlib.axes import Axes
 
 import xlowflow
 
@@ -15,7 +16,9 @@ assert_type(xlowflow.return_period(model, minima), xr.DataArray)
 assert_type(xlowflow.design_flow(flow, standard="usgs", with_status=True), xr.Dataset)
 assert_type(xlowflow.exceeded(flow, 95, by="month"), xr.DataArray)
 assert_type(xlowflow.has(model, xlowflow.Status.DRY), xr.DataArray)
+assert_type(xlowflow.plot.frequency(model, log=True), Axes)
 
+xlowflow.plot.frequency(model, axis="gumbel")  # type: ignore[arg-type]
 xlowflow.minima(flow, 7, window="centred")  # type: ignore[arg-type]
 xlowflow.minima(flow, 7, year_starts=4)  # type: ignore[call-arg]
 xlowflow.fit(minima, "pe33")  # type: ignore[arg-type]

@@ -71,6 +71,12 @@ def test_the_public_interface_is_pinned():
     assert set(interface()) - pinned == set(), "add these to public_interface.txt"
 
 
+def test_every_plot_is_also_a_function():
+    for name in set(xlowflow.plot.__all__) - {"PlotAccessor"}:
+        assert getattr(xlowflow.plot, name) is getattr(PlotAccessor, name).__wrapped__
+    assert {name for name in vars(PlotAccessor) if name[0] != "_"} < set(xlowflow.plot.__all__)
+
+
 def test_every_method_is_also_a_function():
     methods = {name for name in vars(xlowflow.LowflowAccessor) if not name.startswith("_")}
     for name in methods - {"plot"}:
@@ -78,7 +84,7 @@ def test_every_method_is_also_a_function():
         assert getattr(xlowflow, name) is getattr(xlowflow.LowflowAccessor, name).__wrapped__
 
 
-@pytest.mark.parametrize("name", [name for name in CALLS if ".plot." not in name])
+@pytest.mark.parametrize("name", CALLS)
 def test_no_public_call_returns_any(name):
     assert inspect.signature(CALLS[name]).return_annotation not in (
         typing.Any,

@@ -131,6 +131,7 @@ def test_regions_are_analysed_apart_and_meet_the_sites_by_label():
             result.lowflow.has("heterogeneous").values.tolist()
             == (labels == "mixed").values.tolist()
         )
+    close(tests.lowflow.to_table()["H1"], model.H1)
     mixed = sample[:, 8:16]
     close(tests.Z.sel(region="mixed"), mixed[:, ::-1].lowflow.homogeneity(**FEW).Z, 0, 1e-5)
     close(model.H1[8], tests.H1.sel(region="mixed"))

@@ -31,6 +31,9 @@ def test_titles_say_what_is_shown():
         "Trend in the 7-day minimum flow, 1981 to 2014": sample.lowflow.trend(),
         "Relative change of the 7Q10, 1998 to 2014 against 1981 to 1997": change,
         "7Q10 in the reference period, 1981 to 1997": change.reference_level,
+        "Return period of the 7-day minimum flow of 2002": model.lowflow.return_period(
+            sample.sel(year=2002)
+        ),
         "10-year annual value, 1981 to 2014, 7-day": sample.lowflow.fit(tail="upper"),
     }
     for title, result in expected.items():

@@ -35,6 +35,12 @@ def test_other_results_lead_with_their_answers():
     assert table["answers", "significant"] == "2 of 3"
 
 
+def test_events_are_counted_without_their_padding():
+    events = eager("events").isel(station=1)
+    table = events.lowflow.summary()["value"]["answers"]
+    assert table["censored"] == f"{events.censored.sum().item()} of {events.n_events.item()}"
+
+
 def test_a_bivariate_model_shows_both_margins():
     levels = eager("fit_bivariate").lowflow.summary(10)["value"]["levels"]
     assert levels.index.tolist() == ["deficit, T = 10", "duration, T = 10"]

@@ -182,5 +182,7 @@ def return_period(
         {"recurrence": Out(described("return period", "year")), "status": status_out()},
         batch=BATCH,
     )
+    if isinstance(value, xr.DataArray) and "year" in value.coords and "year" not in result.coords:
+        result = result.assign_coords(year=value["year"].variable)  # whose rarity it is
     result = finish(result, settings(fitted.attrs, "return_period"))
     return with_or_without_status(result, "recurrence", with_status)

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
 from xlowflow.core import checks
+from xlowflow.core.docstrings import documented
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.types import IntervalMethod, Quantity
 from xlowflow.diagnostics.intervals import interval as confidence_interval
@@ -17,16 +18,12 @@ from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.distributions.curve import Curve
 from xlowflow.kernels.statistics import moments
-from xlowflow.models import answers, stored
-from xlowflow.models.kinds import model_kinds
+from xlowflow.models import answers
 from xlowflow.plot import sites, style, titles
-from xlowflow.plot.lines import Line, drawable, legend_names, lines_of, sample_numbers
-from xlowflow.plot.lines import annual_values as annual_values
-from xlowflow.plot.lines import family_of as family_of
+from xlowflow.plot.lines import Line, drawable, family_of, legend_names, lines_of, sample_numbers
 
 LOG_TICKS = np.array([2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000])
 WEIBULL_TICKS = np.array([1.01, 1.1, 1.5, 2, 5, 10, 25, 100, 1000])
-INNER_DIMS = (*checks.ASKED_DIMS, "year", "event", *stored.MATRIX)
 #: A longer legend would cover the curves, and goes beside them.
 MOST_ENTRIES_INSIDE = 9
 
@@ -36,11 +33,7 @@ def weibull_variate(period: Array) -> Array:
     return 4 * (1 - (-np.log1p(-1 / period)) ** 0.25)
 
 
-def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
-    allowed = [*INNER_DIMS, getattr(model, "attrs", {}).get("sample_dim")]
-    return sites.site_result(model, call, model_kinds(), allowed)
-
-
+@documented
 def frequency(
     model: xr.Dataset,
     *,
@@ -67,8 +60,7 @@ def frequency(
         A fitted model of any kind, with up to 60 curves.
     interval : bool or str
         Shade the confidence band, by the default method of `interval` or the named one.
-    level : float
-        The band's confidence, between 0 and 1.
+    {level}
     axis : {"return_period", "weibull"}
         A logarithmic axis, or the Weibull reduced variate ``4 (1 - (-ln p) ** 0.25)`` of Zaidman
         et al. (2002), with p the probability of exceedance.

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import FlowKeywords, SeasonArgument
 from xlowflow.flow import units
 from xlowflow.flow.daily import daily
@@ -37,6 +38,7 @@ def _flow_axis(ax: Axes, flow: xr.DataArray, log: bool) -> None:
     ax.set_ylabel(style.label(flow, "flow"))
 
 
+@documented
 def flow_duration(
     flow: Flow, *, log: bool = True, ax: Axes | None = None, **options: Unpack[SeasonKeywords]
 ) -> Axes:
@@ -51,8 +53,8 @@ def flow_duration(
     ax : Axes, optional
         Where to draw; by default in a new figure.
     **options
-        ``season``, as (5, 10), to use those months alone; and how the flow is read: ``time_dim``,
-        ``stamp`` ("start" or "end" of the step) and ``negative`` ("zero", "missing" or "keep").
+        Any of the following.
+    {season, time_dim, stamp, negative}
 
     Returns
     -------
@@ -81,6 +83,7 @@ def flow_duration(
     return sites.finish(ax, curve, "flow-duration curve", x=share)
 
 
+@documented
 def hydrograph(
     flow: Flow,
     events: xr.Dataset | str | float | xr.DataArray | None = None,
@@ -104,8 +107,8 @@ def hydrograph(
     ax : Axes, optional
         Where to draw; by default in a new figure.
     **options
-        How the flow is read: ``time_dim``, ``stamp`` ("start" or "end" of the step) and
-        ``negative`` ("zero", "missing" or "keep").
+        Any of the following.
+    {time_dim, stamp, negative}
 
     Returns
     -------

@@ -16,6 +16,7 @@ from xlowflow.models.answers import return_level
 from xlowflow.models.kinds import model_kind
 from xlowflow.plot import style, titles
 from xlowflow.plot.scales import CHANGES
+from xlowflow.samples.regions import at_sites
 
 MAIN_VARIABLES = (
     *("return_level", "recurrence", "relative_change", "ensemble_median", "slope"),
@@ -23,7 +24,7 @@ MAIN_VARIABLES = (
 )
 #: Flows, among which 0 is a dry river.
 LEVELS = ("return_level", "estimate", "reference_level", "future_level", "minimum", "exceeded")
-#: The variable of a result that is the worst of a cell's events, and the word for that.
+#: What events are measured by, and the word for the worst of a cell's.
 WORST_EVENT = {"deficit": "largest", "duration": "longest", "minimum": "lowest"}
 
 
@@ -66,7 +67,7 @@ def read_layers(
     if isinstance(data, xr.DataArray):
         values = _worst_event(data).assign_attrs(variable=data.name)
         return values.to_dataset(name="values"), None
-    years = titles.years_text(data)
+    data, years = at_sites(data), titles.years_text(data)
     if variable is None and model_kind(data) and "return_level" not in data:
         data = return_level(data, return_period, with_status=True)
     variable = _chosen_variable(data, variable)

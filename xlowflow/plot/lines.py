@@ -88,7 +88,7 @@ def lines_of(
         own |= {dim: one[dim].values.item() for dim in dims if dim in one.coords}
         own.pop("distribution", None)
         for value in _covariates(one, covariate, kind.chosen_by == "covariate"):
-            choice = {"quantity": quantity, "covariate": value}
+            choice: dict[str, Any] = {"quantity": quantity, "covariate": value}
             family = family_of(read_model(one, CALL, **choice).curve)
             parts = (
                 label,

@@ -150,7 +150,7 @@ class _Picture:
     doubtful: Array
 
     def draw(self, ax: Axes, index: tuple[int, ...]) -> None:
-        panel = (*index, ...)
+        panel: Any = (*index, ...)  # which keeps a lone station an array
         values, places = self.values.values[panel].astype(float), self.places
         places.paint(ax, values, self.coloured[panel], self.doubtful[panel], self.scale)
         for mark, where in self.marks.items():

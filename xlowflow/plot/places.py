@@ -154,8 +154,17 @@ class Places:
 
     def mark(self, ax: Axes, values: Array, shown: Array, mark: Mark) -> None:
         if not self.is_grid:
-            look = {"facecolors": mark.colour, "edgecolors": "0.25", "marker": mark.marker}
-            self._scatter(ax, shown, values, mark.size, zorder=1.3 if mark.size == 1 else 1, **look)
+            layer = 1.3 if mark.size == 1 else 1  # small marks lie under the values
+            self._scatter(
+                ax,
+                shown,
+                values,
+                mark.size,
+                facecolors=mark.colour,
+                edgecolors="0.25",
+                marker=mark.marker,
+                zorder=layer,
+            )
         elif mark.colour != "none":
             self._mesh(ax, np.where(shown, 1.0, np.nan), cmap=ListedColormap([mark.colour]))
 

@@ -79,9 +79,11 @@ class Scale:
         elif values.attrs["variable"] == "relative_change":
             bar.formatter = PercentFormatter(1)
         elif isinstance(self.norm, colors.BoundaryNorm):
-            bar.set_ticks(self.norm.boundaries, labels=[f"{b:g}" for b in self.norm.boundaries])
+            bounds = self.norm.boundaries.tolist()
+            bar.set_ticks(bounds, labels=[f"{bound:g}" for bound in bounds])
         elif isinstance(self.norm, colors.LogNorm):
-            style.log_ticks(bar.ax.yaxis, float(bar.vmax / bar.vmin))
+            low, high = bar.ax.get_ylim()
+            style.log_ticks(bar.ax.yaxis, high / low)
 
 
 def choose_scale(layers: xr.Dataset, coloured: Array, options: ScaleOptions) -> Scale:
@@ -133,7 +135,7 @@ def _period_classes(last: float, options: ScaleOptions) -> Scale:
     bounds = [1, *(bound for bound in PERIOD_CLASSES[1:] if 1.4 * bound <= last), last]
     # The classes run from pale to dark, and the last is open above.
     shades = _colours(options, "YlOrRd")(np.linspace(0, 1, len(bounds)))
-    cmap, norm = colors.from_levels_and_colors(bounds, shades, extend="max")
+    cmap, norm = colors.from_levels_and_colors(bounds, shades.tolist(), extend="max")
     return Scale(norm, cmap, "max")
 
 

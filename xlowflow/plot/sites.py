@@ -1,14 +1,18 @@
 """The beginning and the end of every plot of one site."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xlowflow.core import checks
 from xlowflow.core.kinds import Kind
 from xlowflow.core.results import read_result
 from xlowflow.kernels.status import Status
+from xlowflow.models import stored
+from xlowflow.models.kinds import model_kinds
 from xlowflow.plot import style, titles
 from xlowflow.reports import names
 
@@ -38,6 +42,21 @@ def site_result(
 ) -> xr.Dataset:
     """The same of a result, which must be of one of the `kinds`."""
     return one_site(read_result(result, call, kinds), call, allowed)
+
+
+def variants(data: Data) -> Iterator[tuple[str, Data]]:
+    """Each family, duration or other asked-for value, with its name."""
+    dims = [dim for dim in checks.ASKED_DIMS if dim in data.dims]
+    for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
+        one = data.isel(dict(zip(dims, index, strict=True)))
+        yield titles.labels_text({dim: one[dim].values.item() for dim in dims}), one
+
+
+def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
+    """One site's model, of any kind and of any number of families and durations."""
+    model = read_result(model, call, model_kinds())
+    inner = (*checks.ASKED_DIMS, "year", "event", *stored.MATRIX, stored.sample_dim(model))
+    return one_site(model, call, inner)
 
 
 def explain(ax: Axes, *statuses: Any) -> None:

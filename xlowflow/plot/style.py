@@ -1,9 +1,9 @@
-"""What all plots share: colours, labels, axes, and picking one site."""
+"""What all plots share: colours, labels and axes."""
 
 import re
 import textwrap
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,11 +13,9 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from numpy.typing import NDArray
 
-from xlowflow.core import checks
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array
 
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
 #: The panels of a figure, as `matplotlib.pyplot.subplots` gives them.
 AxesArray = NDArray[np.object_]
 GivenAxes = Axes | Sequence[Axes] | AxesArray
@@ -59,39 +57,6 @@ def label(data: xr.DataArray, name: str | None = None, width: int = 48) -> str:
     name = name or str(data.attrs.get("long_name", data.name or "value"))
     unit = unit_text(units.units_of(data.attrs))
     return textwrap.fill(plain(name[:1].upper() + name[1:]), width) + (f" ({unit})" if unit else "")
-
-
-def coordinate_text(name: Hashable, value: Any) -> str:
-    shown = f"{value:g}" if isinstance(value, float) else value
-    forms = {
-        "return_period": "T = {} years",
-        "duration": "{}" if isinstance(value, str) else "{}-day",
-        "distribution": "{}",
-        "period": "{}",
-        "exceedance": "Q{}",
-    }
-    return plain(forms[str(name)].format(shown) if name in forms else f"{name} {shown}")
-
-
-def heading(data: xr.DataArray | xr.Dataset, skip: Collection[Hashable] = ()) -> str:
-    """The scalar coordinates, which say what and where; and whether the data are made up."""
-    scalars = {
-        name: c.values.item()
-        for name, c in data.coords.items()
-        if c.ndim == 0
-        and name not in skip
-        and c.dtype.kind != "M"
-        and not {"grid_mapping_name", "crs_wkt"} & set(c.attrs)
-    }
-    parts = [
-        coordinate_text(name, round(value, 3) if isinstance(value, float) else value)
-        for name, value in scalars.items()
-        if value != ""
-    ]
-    if "synthetic" in str(data.attrs.get("source", "")):
-        parts.append("synthetic data")
-    unbroken = ", ".join(part.replace(" ", "\0") for part in parts)
-    return textwrap.fill(unbroken, 64, max_lines=3, placeholder=" …").replace("\0", " ")
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.5)) -> Axes:
@@ -153,22 +118,3 @@ def say(ax: Axes, text: str) -> None:
         va="center",
         color="0.3",
     )
-
-
-def one_site(data: Data, call: str, allowed: Collection[Hashable]) -> Data:
-    """The computed data of the only site; its other dimensions must be `allowed`."""
-    others = {dim: size for dim, size in data.sizes.items() if dim not in allowed}
-    if any(size != 1 for size in others.values()):
-        example = ", ".join(f"{dim}=0" for dim in others)
-        raise ValueError(
-            f"{call} draws one site, but the data have {others}. Select one, as .isel({example})."
-        )
-    return data.squeeze(list(others)).compute()
-
-
-def variants(data: Data) -> Iterator[tuple[str, Data]]:
-    """Each family, duration or other asked-for value, with its name."""
-    dims = [dim for dim in checks.ASKED_DIMS if dim in data.dims]
-    for index in np.ndindex(*(data.sizes[dim] for dim in dims)):
-        one = data.isel(dict(zip(dims, index, strict=True)))
-        yield ", ".join(coordinate_text(dim, one[dim].values.item()) for dim in dims), one

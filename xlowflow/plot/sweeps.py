@@ -75,8 +75,15 @@ def _mark_ranges(ax: Axes, sweep: xr.Dataset) -> None:
     ends = [float(sweep[name]) for name in ("stable_from", "stable_to")]
     if not np.isnan(ends).any():
         text = f"widest stable range, Q{ends[0]:.4g} to Q{ends[1]:.4g}"
-        look = {"color": style.GREEN, "linewidth": 4, "solid_capstyle": "butt", "label": text}
-        ax.plot(ends, [0.015, 0.015], transform=ax.get_xaxis_transform(), **look)
+        ax.plot(
+            ends,
+            [0.015, 0.015],
+            transform=ax.get_xaxis_transform(),
+            color=style.GREEN,
+            linewidth=4,
+            solid_capstyle="butt",
+            label=text,
+        )
 
 
 def _threshold_axes(ax: Axes, threshold: xr.DataArray) -> None:

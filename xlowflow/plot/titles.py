@@ -57,6 +57,7 @@ def label_text(name: Hashable, value: Any) -> str:
         "distribution": family_text(shown),
         "period": period_text(shown),
         "exceedance": f"Q{shown}",
+        "site_region": f"region {shown}",
         **dict.fromkeys(("year", "source", "statistic"), shown),
     }
     return forms.get(str(name), f"{name} {shown}")

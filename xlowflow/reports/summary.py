@@ -129,13 +129,15 @@ def _of_model(
 
 def _of_answers(result: xr.Dataset) -> Rows:
     def order(variable: xr.DataArray) -> tuple[bool, bool]:
-        """A cell's own answers lead those of each event or threshold, and its counts."""
+        """A cell's own answers lead those of each event, threshold or year, and its counts."""
         is_count = variable.name in ("n", "n_reference", "n_future", "n_members")
-        return is_count, bool({"event", "exceedance"} & set(variable.dims))
+        return is_count, bool({"event", "exceedance", "year"} & set(variable.dims))
 
     if (kind := kind_of(result)) and "status" in result:
         result = result.assign(status=checked_marks(result, "summary()", kind))
     result = result.compute()
+    if "censored" in result and "event_year" in result:  # the other rows of the table are padding
+        result = result.assign(censored=result["censored"].where(result["event_year"].notnull()))
     rows: Rows = {}
     for variable in sorted(_variables(result), key=order):
         rows |= _rows("answers", str(variable.name), variable)
@@ -188,10 +190,9 @@ def _in_words(variable: xr.DataArray) -> str:
     known = variable.values[variable.notnull().values]
     if not known.size:
         return "no result"
-    if known.dtype.kind == "b" and known.size == 1:
-        return "yes" if known[0] else "no"
-    if known.dtype.kind == "b":
-        return f"{known.sum()} of {known.size}"
+    if known.dtype.kind == "b" or variable.attrs.get("long_name", "").startswith("whether"):
+        count = np.count_nonzero(known)
+        return f"{count} of {known.size}" if known.size > 1 else ("no", "yes")[count]
     if "flag_values" in variable.attrs:
         codes = np.ravel(variable.attrs["flag_values"]).tolist()
         meanings = dict(zip(codes, variable.attrs["flag_meanings"].split(), strict=True))
@@ -199,6 +200,8 @@ def _in_words(variable: xr.DataArray) -> str:
     if known.dtype.kind not in "iuf":
         return _commonest(known.astype(str), {})
     units = variable.attrs.get("units", "")
+    if variable.name in ("estimate", "lower", "upper") and "statistic_units" in variable.coords:
+        units = variable["statistic_units"].item()
     units = "" if units == "1" else units
     if known.size == 1:
         return f"{_figure(known[0])} {units}".strip()

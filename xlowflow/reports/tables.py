@@ -17,6 +17,7 @@ from xlowflow.models.kinds import model_kind
 from xlowflow.reports.analysis import IN_STATISTIC_UNITS, UNITS
 from xlowflow.reports.flags import is_status, reasons
 from xlowflow.samples.event_tables import event_table
+from xlowflow.samples.regions import at_sites
 from xlowflow.samples.stored_events import EVENTS
 from xlowflow.times.stamps import holds_times
 
@@ -76,14 +77,14 @@ def to_table(result: xr.Dataset | xr.DataArray) -> pd.DataFrame:
         result = result.to_dataset(name=_value_name(result))
     if kind_of(result) is EVENTS or {"event_year", "start"} <= set(result.data_vars):
         return event_table(result)
-    data = _shown(result)
+    data = _shown(at_sites(result))
     sizes = _row_sizes(data)
     if (rows := prod(sizes.values())) > MOST_ROWS:
         raise ValueError(
             f"The table would have {rows} rows, over the limit of {MOST_ROWS}. Select sites with "
             ".sel(), or save the result with .to_netcdf()."
         )
-    data = _at_own_groups(data.compute(), sizes)
+    data = data.compute()
     _require_real_years(data)
     values = _values(data, sizes)
     labels = {
@@ -121,21 +122,6 @@ def _shown(result: xr.Dataset) -> xr.Dataset:
     for name in [name for name in data.data_vars if is_status(data[name])]:
         words = reasons(data[name]).where(data[name] != 0, "")
         data[name] = xr.Variable(words.dims, words.data, {"standard_name": "status_flag"})
-    return data
-
-
-def _at_own_groups(data: xr.Dataset, sizes: Mapping[Hashable, int]) -> xr.Dataset:
-    """A site's row has the values of its own region, which ``site_region`` names."""
-    for dim in [dim for dim in data.indexes if dim not in sizes and f"site_{dim}" in data.coords]:
-        own = data.variables[f"site_{dim}"]
-        places = data.indexes[dim].get_indexer(own.values.ravel()).reshape(own.shape)
-        place = xr.Variable(own.dims, places)
-        grouped = {
-            name: variable.isel({dim: place}).where(place >= 0)
-            for name, variable in data.variables.items()
-            if name in data.data_vars and dim in variable.dims
-        }
-        data = data.assign(grouped).drop_dims(dim)
     return data
 
 

@@ -72,6 +72,23 @@ def _over_sites(
     return {name: found[name].reshape(1, *shape) for name, shape in shapes.items()}
 
 
+def at_sites(result: xr.Dataset) -> xr.Dataset:
+    """A result over sites and regions, with each region's values given at its sites."""
+    if "region" not in result.indexes or "site_region" not in result.coords:
+        return result
+    labels = result["site_region"].variable.compute()
+    found = result.indexes["region"].get_indexer(np.ravel(labels.values)).reshape(labels.shape)
+    position = xr.Variable(labels.dims, found)
+    spread = {
+        name: variable.variable.isel(region=position).where(position >= 0)
+        for name, variable in result.data_vars.items()
+        if "region" in variable.dims
+    }
+    for name, variable in spread.items():
+        variable.attrs = result[name].attrs
+    return result.assign(spread).drop_vars("region")
+
+
 def read_regions(
     regions: RegionsArgument, sample: xr.DataArray, dim: Hashable, call: str
 ) -> Regions:

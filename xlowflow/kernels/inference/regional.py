@@ -65,9 +65,16 @@ def _growth_table(family: Family, region: Region) -> Array:
     return location + scale * family.form.ppf(special.ndtr(SCORES), shape)
 
 
-@lru_cache(maxsize=2 * MOST_SITES)
+@lru_cache(maxsize=2)  # the shared scores, which every site asks for, and the last site's
 def _scores(stream: int, years: int, draws: Draws) -> Array:
     return special.ndtri(draws.independent(1).independent(stream).uniforms(years))
+
+
+def _at_scores(table: Array, score: Array) -> Array:
+    """Linear interpolation that uses the even steps of `SCORES`, where NumPy's would search."""
+    position = np.clip((score - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
+    index = position.astype(np.intp)
+    return table[index] + (position - index) * np.diff(table)[index]
 
 
 def _drawn_site(family: Family, region: Region, site: int, years: int, draws: Draws) -> Array:
@@ -75,7 +82,7 @@ def _drawn_site(family: Family, region: Region, site: int, years: int, draws: Dr
     shared = np.clip(region.intersite_correlation, 0, 1)
     score = np.sqrt(shared) * _scores(0, years, draws)
     score += np.sqrt(1 - shared) * _scores(site, years, draws)
-    return family.restore(np.interp(score, SCORES, _growth_table(family, region)))
+    return family.restore(_at_scores(_growth_table(family, region), score))
 
 
 @lru_cache(maxsize=512)

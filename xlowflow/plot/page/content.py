@@ -16,8 +16,8 @@ from xlowflow.kernels.status import YEAR_REJECTED, Status, has, whole_flags
 from xlowflow.models.annual import REJECTIONS
 from xlowflow.models.answers import return_level
 from xlowflow.models.kinds import Fitted, read_model
-from xlowflow.plot import style
-from xlowflow.plot.curves import annual_values, family_of
+from xlowflow.plot import sites
+from xlowflow.plot.lines import annual_values, family_of
 from xlowflow.reports import names
 from xlowflow.reports.analysis import UNITS
 from xlowflow.reports.request import Quantile, read_statistic
@@ -186,7 +186,7 @@ def _curves(model: xr.Dataset, longest: float, choice: dict[str, Any]) -> list[C
     periods = 1 + np.geomspace(0.01, max(longest, LONGEST_DRAWN), CURVE_POINTS)
     return [
         _curve(own, periods, choice, "distribution" in model.dims, label)
-        for label, own in style.variants(model)
+        for label, own in sites.variants(model)
     ]
 
 
