@@ -65,6 +65,8 @@ class Status(IntFlag):
     CONTRADICTED = 1 << 39
     NO_DONORS = 1 << 40
     MADE_CONSISTENT = 1 << 41
+    EMPIRICAL = 1 << 42
+    NO_WINDOW = 1 << 43
 
     def describe(self) -> str:
         """The flags in words."""
@@ -114,6 +116,8 @@ MEANINGS = {
     Status.CONTRADICTED: "the record contradicts the interval",
     Status.NO_DONORS: "no donor could be used, so the fit is the site's own",
     Status.MADE_CONSISTENT: "the level was moved to agree with the other durations and periods",
+    Status.EMPIRICAL: "the fit excludes the year, so its return period is that of its rank",
+    Status.NO_WINDOW: "the window has no centre, or is not wholly within the record",
 }
 
 YEAR_REJECTED = (
