@@ -3,7 +3,7 @@
 import math
 from itertools import groupby, pairwise
 
-CODES = (-1, -9, -99, -999, -999.9, -9999, -99999)
+CODES = (-1, -9, -99, -999, -999.9, -9999, -99999, -999999)
 
 
 def cleaned(value, negative):

@@ -2,29 +2,25 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xlowflow.blocks import staging
-from xlowflow.blocks.spans import Span, float_type, groups_by_chunk, map_spans
 from xlowflow.core import checks
 from xlowflow.core.attributes import INHERITED, Attrs, settings
 from xlowflow.core.notices import Notice
 from xlowflow.core.version import FORMAT
-from xlowflow.flow import units
-from xlowflow.flow.validity import blockwise, without_invalid
+from xlowflow.flow import aggregation, units
+from xlowflow.flow.numbers import numbers_of
 from xlowflow.flow.variables import select_flow
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily import cleaning
 from xlowflow.kernels.status import Status, flag
 from xlowflow.times.bounds import steps_of
 from xlowflow.times.calendars import Calendar
 from xlowflow.times.stamps import find_time, read_stamps
-from xlowflow.times.steps import Steps
 
 Flow = xr.DataArray | xr.Dataset
 #: The days of a batch of whole records: few enough that its arrays stay near the cache.
@@ -118,20 +114,19 @@ def prepare(
     dim = time.dims[0]
     labels = [name for name, c in flow.coords.items() if dim in c.dims]
     flow = flow.drop_vars(labels).transpose(dim, ...)
-    data = _numeric(flow)
+    data = numbers_of(flow)
     if steps.order is not None:
         data = data[::-1] if (np.diff(steps.order) == -1).all() else data[steps.order]
     if stamp == "end" and not steps.monthly:
-        data = _without_initial_state(data)
+        data = aggregation.without_initial_state(data)
     unit, numbers = units.for_results(units.units_of(flow.attrs)), steps.numbers
     amounts = units.are_amounts(flow.attrs, dim)
     if steps.monthly and (amount := units.amount_per_month(unit)):
         unit, amounts = amount, True
     if steps.per_day > 1:
-        data, numbers = _daily_means(data, steps, steps.per_day if amounts else 1)
+        data, numbers = aggregation.daily_means(data, steps, steps.per_day if amounts else 1)
     elif steps.monthly and amounts:
-        lengths = stamps.calendar.month_lengths(numbers).reshape(-1, *[1] * (data.ndim - 1))
-        data = blockwise(_masked, data) / lengths
+        data = aggregation.per_day_of_month(data, stamps.calendar.month_lengths(numbers))
     if amounts and unit:
         unit = f"{units.canonical(unit)} d-1"
     conventions = {
@@ -143,59 +138,3 @@ def prepare(
     return Record(
         ready, numbers, stamps.calendar, steps.monthly, unit, negative, conventions, notice
     )
-
-
-def _without_initial_state(data: Any) -> Any:
-    """Models that stamp at the end, as Raven does, write a 0 for the moment before any flow."""
-    data = data.astype(float_type(data), copy=False)
-    first = np.where((data[:1] == 0) & (data[1:2] > 0), data.dtype.type("nan"), data[:1])
-    return np.concatenate([first, data[1:]])
-
-
-def _masked(values: Array) -> Array:
-    return cleaning.clean(values, "keep")[0].astype(float)
-
-
-def _numeric(flow: xr.DataArray) -> Any:
-    data = without_invalid(flow)
-    if data.dtype.kind in "OUST":
-        return blockwise(_parse_numbers, data)
-    if data.dtype.kind not in "iuf":
-        raise TypeError(f"Flows must be real numbers, not {data.dtype}. Select the flow variable.")
-    return data
-
-
-def _parse_numbers(values: Array) -> Array:
-    entries = pd.Series(
-        values.astype(str if values.dtype.kind == "S" else object).ravel(), dtype=object
-    )
-    numbers = pd.to_numeric(entries, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    unread = entries[np.isnan(numbers)].dropna().astype(str)
-    text = unread[~unread.str.strip().str.lower().isin(["", "nan"])]
-    if len(text):
-        raise ValueError(
-            f"The flow holds text: {text.iloc[0]!r}. Replace it with a number or NaN, e.g. with "
-            f"pandas.read_csv(..., na_values=[{text.iloc[0]!r}])."
-        )
-    return numbers.reshape(values.shape)
-
-
-def _daily_means(data: Any, steps: Steps, factor: int) -> tuple[Any, Array]:
-    days, starts = np.unique(steps.numbers, return_index=True)
-    edges = np.append(starts, len(steps.numbers))
-    spans = [
-        Span(
-            int(edges[group.start]),
-            int(edges[group.stop]),
-            partial(_mean_of_steps, starts[group] - starts[group.start], steps.per_day, factor),
-            len(group),
-        )
-        for group in groups_by_chunk(data, starts)
-    ]
-    return map_spans(data, spans, {"mean": float_type(data)})["mean"], days
-
-
-def _mean_of_steps(starts: Array, per_day: int, factor: int, pieces: list[Array]) -> Fields:
-    # Negatives are judged on the daily mean, in which a tide's reverse flow counts.
-    values, _ = cleaning.clean(pieces[0] if len(pieces) == 1 else np.concatenate(pieces), "keep")
-    return {"mean": (cleaning.daily_means(values, starts, per_day) * factor).astype(values.dtype)}

@@ -12,7 +12,7 @@ import xarray as xr
 from xlowflow.core.notices import LowflowWarning, Notice
 from xlowflow.flow.storage import ATTRIBUTES, FILLS, PACKING, Storage, declared_codes, read_storage
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.daily.cleaning import HUGE
+from xlowflow.kernels.daily.codes import HUGE
 from xlowflow.kernels.status import Status, flag
 
 #: A valid range that masks a greater share of what look like flows gets a warning.

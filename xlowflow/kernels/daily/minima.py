@@ -8,7 +8,8 @@ import numpy as np
 
 from xlowflow.kernels.arrays import Array, Fields, batches
 from xlowflow.kernels.daily import gaps
-from xlowflow.kernels.daily.cleaning import bits, clean, is_missing, plain_limit
+from xlowflow.kernels.daily.cleaning import bits, clean, plain_limit
+from xlowflow.kernels.daily.codes import is_missing
 from xlowflow.kernels.daily.gaps import Year
 from xlowflow.kernels.daily.windows import INPUT_BUFFER, Scratch, window_sums
 from xlowflow.kernels.status import STATUS_DTYPE, YEAR_REJECTED, Status, flag, has

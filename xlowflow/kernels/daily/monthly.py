@@ -21,7 +21,7 @@ def year_minima_of_months(
     if views := cut(pieces, first, covered):
         row = max(first - covered.start, 0)
         flow[row : row + sum(map(len, views))] = np.concatenate(views)
-    flow, negative = clean(flow, rule.negative)
+    flow, negative = clean(flow, rule.negative, time_axis=0)
     months = slice(year.start - covered.start, year.stop - covered.start)
     days = lengths[:, None].astype(float)
     result = blank_result(rule, cells, 0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array
-from xlowflow.kernels.daily.cleaning import HUGE, is_missing
+from xlowflow.kernels.daily.codes import HUGE, is_missing
 
 # Models write 1e-10 for a dry river, which would wreck a fit of logs.
 DRY_SHARE_OF_LARGEST = 1e-6
