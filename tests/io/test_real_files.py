@@ -29,6 +29,7 @@ CLEANED = {
     "rapid_daily.nc": lambda data: data.Qout,
     "rapid_3hourly_negative.nc": lambda data: daily_means(data.Qout, 8),
     "smart_ensemble.nc": lambda data: data.flow,
+    "wflow_grid.nc": lambda data: data.q_river,
     "fews_hourly.nc": lambda data: daily_means(data.Q_m, 24),
 }
 APART = {"raven_hydrographs.nc", "nwm_hourly", "nwm_repeated_times.nc"}

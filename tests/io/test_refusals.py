@@ -35,7 +35,6 @@ def test_a_cut_file_is_refused_by_name(format, keep, message, tmp_path):
         (lambda part: with_bounds().isel(time=slice(500, None)), "b.nc: only one .* time bounds"),
         (lambda part: part.rename("dis"), "b.nc: it holds 'dis'"),
         (lambda part: part.convert_calendar("noleap"), "different calendars"),
-        (lambda part: part.assign_coords(station=["b", "a"]), "b.nc: its cells differ"),
     ],
 )
 def test_files_that_do_not_belong_together_are_refused(later, message, tmp_path):
@@ -45,7 +44,7 @@ def test_files_that_do_not_belong_together_are_refused(later, message, tmp_path)
         xlowflow.open_flow(tmp_path / "*.nc")
 
 
-UNLABELLED = FLOW.drop_vars("station").to_dataset().assign(code=("station", [7, 9]))
+UNLABELLED = FLOW.drop_vars("station").to_dataset().assign(slope=("station", [0.7, 0.9]))
 
 
 @pytest.mark.parametrize(

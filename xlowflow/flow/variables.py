@@ -1,14 +1,15 @@
 """Picking the flow out of a Dataset, with the coordinates that belong to it."""
 
 import re
+import warnings
 from collections.abc import Hashable
 
-import numpy as np
 import xarray as xr
 
-from xlowflow.flow import units
+from xlowflow.core.notices import LowflowWarning
+from xlowflow.flow import labels, units
 from xlowflow.times.bounds import bounds_name, placed_by_bounds
-from xlowflow.times.stamps import time_candidates
+from xlowflow.times.stamps import holds_times, time_candidates
 
 STANDARD_NAMES = (
     "water_volume_transport_in_river_channel",
@@ -17,18 +18,69 @@ STANDARD_NAMES = (
     "discharge",
     "streamflow",
 )
-FLOW_NAME = re.compile(
-    r"(river_?)?(dis(charge)?(06|24)?|(stream_?)?flow)|q_?(out|obs|sim|routed|m)?|rivo|outflw|qtot"
-    r"|m?rro|runoff|avg_dis|river_discharge_over_land_liq",
+RIVER_NAME = re.compile(
+    r"(river_?)?(dis(charge)?(06|24)?|(stream_?)?flow)|q_?(out|obs|sim|routed|m|riv(er)?|av)?"
+    r"|river_?q|rivo|outflw|avg_dis|river_discharge_over_land_liq",
     re.IGNORECASE,
 )
-FLOW_WORDS = re.compile(r"discharge|stream ?flow|river flow|runoff", re.IGNORECASE)
+RUNOFF_NAME = re.compile(r"m?rro|runoff|qtot", re.IGNORECASE)
+RIVER_WORDS = re.compile(r"discharge|stream ?flow|river flow", re.IGNORECASE)
+#: Part of a name, as in "q_channel" or "flow_sim".
+RIVER_HINT = re.compile(r"(^|_)(q|dis)(_|\d|$)|flow|discharge", re.IGNORECASE)
 OTHER_QUANTITY = re.compile(
     r"temperature|humidity|precipitation|rainfall|pressure|wind|evapo|height"
 )
 OTHER_UNITS = ("k", "degc", "kg kg-1", "kg kg**-1", "kg/kg", "g/kg", "pa", "hpa", "w m-2")
-POSITION_NAME = re.compile(r"(nav_|station_)?(lat(itude)?|lon(gitude)?)", re.IGNORECASE)
-ID_NAME = re.compile(r"(station|gauge|site|basin|reach)_?(id|name|no|code)s?|comid", re.IGNORECASE)
+UNLIKELY_WORDS = re.compile(
+    r"(^|[\W_])(precip\w*|prcp|pr|tp|rain\w*|snow\w*|swe|temp\w*|tas(min|max)?|t2m|tm(in|ax|ean)"
+    r"|evap\w*|pet|stage|(water)?level|depth|height|h|elevation|velocity|storage|moisture|humidity"
+    r"|pressure|wind\w*|concentration)([\W_]|$)",
+    re.IGNORECASE,
+)
+UNLIKELY_UNITS = re.compile(
+    r"c?m|ft|feet|met(er|re)s?|%|percent|°c|(deg(rees?)?[ _]?)?(c|celsius|f)|kelvin|mg[ /]l(-1)?",
+    re.IGNORECASE,
+)
+
+
+def series_in(data: xr.Dataset) -> list[Hashable]:
+    """The variables that could be flow, by their type and dimensions."""
+    bounds = {str(v.attrs.get("bounds", v.encoding.get("bounds"))) for v in data.variables.values()}
+    numeric = [
+        name
+        for name, v in data.data_vars.items()
+        if v.ndim and v.dtype.kind in "iufO" and name not in bounds
+        if not (_is_other_quantity(v) or holds_times(v))
+    ]
+    times = {data[name].dims[0] for name in time_candidates(data)}
+    return [name for name in numeric if times & set(data[name].dims)] or numeric
+
+
+def likely_flows(data: xr.Dataset) -> list[Hashable]:
+    """The variables with the best evidence of being the flow; several where there is doubt."""
+    series = {name: data.variables[name].attrs for name in series_in(data)}
+    standard = [
+        n for n, attrs in series.items() if str(attrs.get("standard_name")) in STANDARD_NAMES
+    ]
+    if standard:
+        return standard
+    long_names = {name: str(attrs.get("long_name", "")) for name, attrs in series.items()}
+    parsed = {name: units.parse(units.units_of(attrs)) for name, attrs in series.items()}
+    discharges = [n for n, unit in parsed.items() if unit and unit[0] in units.VOLUMES and unit[1]]
+    described = [name for name in series if RIVER_WORDS.search(long_names[name])]
+    rivers = [name for name in series if RIVER_NAME.fullmatch(str(name))]
+    runoffs = [name for name in series if RUNOFF_NAME.fullmatch(str(name))]
+    hinted = [name for name in series if RIVER_HINT.search(str(name))]
+    if rivers:
+        found = rivers + runoffs
+        if all(units.units_of(series[name]) and name not in discharges for name in found):
+            found += discharges
+    elif discharges and not runoffs:
+        found = discharges
+    else:  # runoff beside anything like a river's flow: either may be meant
+        runoffs = runoffs or [name for name in series if "runoff" in long_names[name].lower()]
+        found = runoffs + discharges + described + hinted if runoffs else described
+    return [name for name in series if name in found]
 
 
 def pick_variable(data: xr.Dataset, variable: Hashable | None) -> Hashable:
@@ -38,31 +90,10 @@ def pick_variable(data: xr.Dataset, variable: Hashable | None) -> Hashable:
                 f"There is no variable {variable!r}. Use one of: {list(data.data_vars)}."
             )
         return variable
-    bounds = {v.attrs.get("bounds") for v in data.variables.values()}
-    numeric = [
-        n
-        for n, v in data.data_vars.items()
-        if v.ndim and v.dtype.kind in "iufO" and n not in bounds and not _is_other_quantity(v)
-    ]
-    times = {data[name].dims[0] for name in time_candidates(data)}
-    series = [name for name in numeric if times & set(data[name].dims)] or numeric
-
-    def is_discharge(name: Hashable) -> bool:
-        parsed = units.parse(units.units_of(data[name].attrs))
-        return bool(parsed and parsed[0] in units.VOLUMES and parsed[1])
-
-    named = [name for name in series if FLOW_NAME.fullmatch(str(name))]
-    if named and all(units.units_of(data[n].attrs) and not is_discharge(n) for n in named):
-        named += filter(is_discharge, series)  # runoff beside a discharge: either may be meant
-    for test in (
-        lambda name: data[name].attrs.get("standard_name") in STANDARD_NAMES,
-        lambda name: name in named,
-        is_discharge,
-        lambda name: FLOW_WORDS.search(str(data[name].attrs.get("long_name", ""))),
-        lambda name: len(series) == 1,
-    ):
-        if found := list(filter(test, series)):
-            break
+    found = likely_flows(data)
+    if not found and len(series := series_in(data)) == 1:
+        _warn_if_no_flow(data[series[0]])
+        return series[0]
     if len(found) == 1:
         return found[0]
     problem = (
@@ -79,28 +110,31 @@ def _is_other_quantity(variable: xr.DataArray) -> bool:
     return unit in OTHER_UNITS or bool(OTHER_QUANTITY.search(standard_name))
 
 
-def is_station_id(name: Hashable, variable: xr.DataArray) -> bool:
-    return bool(ID_NAME.fullmatch(str(name))) or "cf_role" in variable.attrs
+def _warn_if_no_flow(series: xr.DataArray) -> None:
+    unit = units.units_of(series.attrs) or ""
+    names = [series.name, series.attrs.get("long_name"), series.attrs.get("standard_name")]
+    words = " ".join(str(name) for name in names if name)
+    if RIVER_HINT.search(str(series.name)) or "runoff" in words.lower():
+        return
+    if UNLIKELY_WORDS.search(words) or UNLIKELY_UNITS.fullmatch(unit):
+        warnings.warn(
+            f"The only series, {series.name!r}{f' in {unit!r}' if unit else ''}, does not look "
+            f"like a flow. If it is meant, name it with variable={series.name!r} (--variable), "
+            f"or select it: ds[{series.name!r}].",
+            LowflowWarning,
+            stacklevel=4,
+        )
 
 
-def _is_label(name: Hashable, variable: xr.DataArray) -> bool:
-    return (
-        is_station_id(name, variable)
-        or bool(POSITION_NAME.fullmatch(str(name)))
-        or variable.attrs.get("standard_name") in ("latitude", "longitude")
-    )
-
-
-def _as_text(variable: xr.Variable) -> xr.Variable:
-    def decode(value: object) -> str:
-        try:
-            text = value.decode() if isinstance(value, bytes) else str(value)
-        except UnicodeDecodeError:
-            text = bytes(value).decode("latin-1")  # type: ignore[call-overload]
-        return text.strip("\0 ")
-
-    text = np.array([decode(value) for value in variable.values.flat], dtype=object)
-    return xr.Variable(variable.dims, text.reshape(variable.shape), variable.attrs)
+def label_names(data: xr.Dataset, flow: Hashable, times: set[Hashable]) -> list[Hashable]:
+    """The ids, positions and areas that the file does not declare as the flow's coordinates."""
+    cells = set(data[flow].dims) - times
+    return [
+        name
+        for name, other in data.data_vars.items()
+        if name != flow and set(other.dims) <= cells
+        if labels.is_label(name, other.attrs, other.ndim)
+    ]
 
 
 def select_flow(data: xr.Dataset, variable: Hashable | None = None) -> xr.DataArray:
@@ -108,23 +142,19 @@ def select_flow(data: xr.Dataset, variable: Hashable | None = None) -> xr.DataAr
     name = pick_variable(data, variable)
     flow = data[name]
     times = {data[time].dims[0] for time in time_candidates(flow)}
-    extras = {
-        label: other.variable
-        for label, other in data.data_vars.items()
-        if label != name and set(other.dims) <= set(flow.dims) - times and _is_label(label, other)
-    }
-    mapping = flow.attrs.get("grid_mapping", flow.encoding.get("grid_mapping"))
-    if mapping in data.variables:  # only its attributes mean anything
-        extras[mapping] = xr.Variable((), np.int32(0), data[mapping].attrs)
+    extras = {label: data.variables[label] for label in label_names(data, name, times)}
+    for mapping in labels.grid_mappings(data, name):
+        extras[mapping] = labels.as_grid_mapping(data[mapping].attrs)
     flow = flow.assign_coords(extras)
     for label, coordinate in list(flow.coords.items()):
         in_memory = coordinate.dtype.kind == "O" and coordinate.chunks is None and coordinate.size
         if coordinate.dtype.kind == "S" or (
             in_memory and isinstance(coordinate.values.flat[0], bytes)
         ):
-            flow = flow.assign_coords({label: _as_text(coordinate.variable)})
+            text = (coordinate.dims, labels.as_text(coordinate.values), coordinate.attrs)
+            flow = flow.assign_coords({label: text})
     for time in time_candidates(flow):
         bounds = bounds_name(flow[time])
         if bounds in data.variables and data[bounds].shape == (flow[time].size, 2):
             flow = placed_by_bounds(flow, time, data[bounds])
-    return flow
+    return labels.georeferenced(flow)

@@ -1,108 +1,139 @@
-"""Joining the flows of several files, in time and side by side."""
+"""Joining the flows of several files: in time, side by side, and as runs."""
 
 from collections.abc import Hashable
-from contextlib import suppress
-from pathlib import Path
+from typing import Any
 
+import dask.array as da
+import numpy as np
 import xarray as xr
 
-from xlowflow.core.checks import same_labels
-from xlowflow.flow import units
-from xlowflow.flow.variables import is_station_id
-from xlowflow.times.bounds import PLACED
-from xlowflow.times.stamps import find_time, holds_times, read_stamps
-from xlowflow.times.steps import place_steps
-
-JOIN_THE_DAYS = "Open them apart, and join their .lowflow.daily() with xarray.concat"
-
-
-def require_alike(parts: list[xr.DataArray], first_path: Path, time_dim: Hashable | None) -> None:
-    """Refuse a last part whose values would be misread under the attributes of the others."""
-    part, first = parts[-1], parts[0]
-    if part.name != first.name or set(part.dims) != set(first.dims):
-        raise ValueError(
-            f"it holds {part.name!r} over {part.dims}, but {first_path} holds {first.name!r} over "
-            f"{first.dims}. Give files of one kind"
-        )
-    with_units = next((other for other in parts if units.units_of(other.attrs)), first)
-    units.require_same("its flow", part.attrs, with_units.attrs)
-    time, first_time = find_time(part, time_dim), find_time(first, time_dim)
-    summed = {units.are_amounts(flow.attrs, time.dims[0]) for flow in (part, first)}
-    if len(summed) > 1 or (PLACED in time.attrs) != (PLACED in first_time.attrs):
-        lacked = "cell_methods of 'time: sum'" if len(summed) > 1 else "time bounds"
-        raise ValueError(f"only one of it and {first_path} has {lacked}. {JOIN_THE_DAYS}")
+from xlowflow.flow.labels import georeferenced
+from xlowflow.io import likeness, mosaic
+from xlowflow.io.chunking import dask_chunks
+from xlowflow.io.gauges import as_stations
+from xlowflow.io.identity import Arrangement, arrange
+from xlowflow.io.mosaic import Placement, Tile
+from xlowflow.io.parts import TIME, Part
+from xlowflow.io.runs import Runs, sort_into_runs, split_off_labels
+from xlowflow.io.sources import InArray
+from xlowflow.io.timeline import Timeline, lay_out, require_one_calendar
+from xlowflow.times.stamps import as_dates, fits_numpy_dates
 
 
-def join(parts: list[xr.DataArray], paths: list[Path], time: Hashable) -> xr.DataArray:
-    """Along time for files of the same cells, then across the groups of cells."""
-    groups: list[list[xr.DataArray]] = []
-    for part in parts:
-        group = next((group for group in groups if _same_cells(part, group[0], time)), None)
-        if group is None:
-            groups.append([part])
-        else:
-            group.append(part)
-    series = [
-        xr.concat(group, time, coords="minimal", compat="override", join="override")
-        if len(group) > 1
-        else group[0]
-        for group in groups
-    ]
-    if len(series) == 1:
-        return series[0]
-    names = [next(p for p, part in zip(paths, parts, strict=True) if part is g[0]) for g in groups]
-    try:
-        joined = _side_by_side(series, time)
-    except ValueError as error:
-        raise ValueError(
-            f"{names[1]}: its cells differ from those of {paths[0]}, and the files do not fit side "
-            "by side either. Open them apart, and align them with xarray."
-        ) from error
-    # Daily gauges that are read at different hours would look like sub-daily ones with gaps.
-    shared = _step(joined, time)
-    for name, one in zip(names, series, strict=True):
-        if _step(one, time) not in (shared, None):
-            raise ValueError(
-                f"{name}: its time step or hour differs from another file's. {JOIN_THE_DAYS}."
-            )
-    return joined
-
-
-def _step(flow: xr.DataArray, time: Hashable) -> tuple[bool, int] | None:
-    """None for an irregular axis, which the first call on the flow explains."""
-    with suppress(ValueError):
-        steps = place_steps(read_stamps(find_time(flow, time)), "start")
-        return steps.monthly, steps.per_day
-    return None
-
-
-def _labels(flow: xr.DataArray, time: Hashable) -> dict[Hashable, xr.Variable]:
-    """The coordinates that tell cells apart; a forecast's issue time is not among them."""
-    return {
-        n: c.variable for n, c in flow.coords.items() if time not in c.dims and not holds_times(c)
+def join(parts: list[Part], *, historical: str | None, units: str | None) -> xr.DataArray:
+    """The work grows in step with the number of files."""
+    attrs = likeness.common_attributes(parts, units)
+    require_one_calendar(parts)
+    parts, of_runs = split_off_labels(likeness.with_common_names(parts))
+    parts = as_stations(parts)
+    likeness.require_same_dimensions(parts)
+    cells = arrange(parts)
+    runs = sort_into_runs(parts, historical)
+    timeline = lay_out(runs, cells)
+    first = parts[0]
+    own = [dim for dim in first.dims if dim == TIME or dim in cells.sizes]
+    own = [*([] if TIME in own else [TIME]), *own]
+    own = [*(dim for dim in cells.sizes if dim not in own), *own]
+    coords: dict[Hashable, Any] = {
+        **_time_coordinates(first, timeline),
+        **cells.coordinates,
+        **first.mappings,
+        **{name: v for name, v in of_runs.items() if v.dims != (runs.scenario,)},
     }
+    named = [first.time_dim if dim == TIME else dim for dim in own]
+    if taken := [name for name in runs.labels if name in (*named, *coords)]:
+        raise ValueError(
+            f"The files have {taken[0]!r} themselves. Give {{{taken[0]}}} another name in the "
+            "pattern, or put * in its place."
+        )
+    data = _array(runs, timeline, cells, own)
+    flow = xr.DataArray(data, coords | runs.labels, (*runs.labels, *named), first.name, attrs)
+    flow = georeferenced(flow)
+    # Without the packing, since one file's may not hold another's flows when they are saved.
+    flow.encoding = dict(first.encoding)
+    return flow
 
 
-def _same_cells(a: xr.DataArray, b: xr.DataArray, time: Hashable) -> bool:
-    own, other = _labels(a, time), _labels(b, time)
-    return all(a.sizes[dim] == b.sizes[dim] for dim in a.dims if dim != time) and all(
-        same_labels(own[name], other[name]) for name in own.keys() & other.keys()
+def _time_coordinates(first: Part, timeline: Timeline) -> dict[Hashable, xr.Variable]:
+    dates = as_dates(timeline.stamps, fits_numpy_dates(timeline.stamps))
+    time = xr.Variable(first.time_dim, dates, first.steps.attrs)
+    coords = {first.time_name: time}
+    parts = timeline.in_turn or []
+    for name, variable in first.along_time.items():
+        if name == "valid_time" and "reference_time" in first.along_time:
+            coords[name] = time
+            continue
+        found = [part.along_time[name] for part in parts if name in part.along_time]
+        kinds = {(v.dtype.kind in "iuf", str(v.attrs.get("units"))) for v in found}
+        if len(found) < len(parts) or len(kinds) != 1:
+            continue
+        if variable.ndim == 1:
+            values = [v.values[part.steps.rows] for v, part in zip(found, parts, strict=True)]
+            coords[name] = xr.Variable(first.time_dim, np.concatenate(values), variable.attrs)
+        elif len(parts) == 1 and first.time_dim in variable.dims:
+            coords[name] = variable.isel({first.time_dim: first.steps.rows})
+    return coords
+
+
+def _array(runs: Runs, timeline: Timeline, cells: Arrangement, dims: list[Hashable]) -> da.Array:
+    """Over the dimensions of the runs, and then `dims`."""
+    of_cells = {
+        kind: {dim: Placement(np.arange(len(own)), own) for dim, own in positions.items()}
+        for kind, positions in cells.positions.items()
+    }
+    most_labels = max(map(len, runs.labels.values()), default=0)
+    at = [Placement(np.zeros(1, int), np.array([number])) for number in range(most_labels)]
+    tiles = []
+    for position, parts in runs.parts.items():
+        for part in parts:
+            placements = of_cells[part.cells] | {TIME: timeline.placements[part]}
+            axes = [part.dims.index(dim) if dim in part.dims else None for dim in dims]
+            tile = Tile(
+                source=part.source,
+                block=part.block,
+                axes=(*[None] * len(position), *axes),
+                placements=(*(at[i] for i in position), *(placements[dim] for dim in dims)),
+            )
+            tiles.append(tile)
+    sizes = cells.sizes | {TIME: len(timeline.stamps.seconds)}
+    shape = (*map(len, runs.labels.values()), *(sizes[dim] for dim in dims))
+    source = tiles[0].source
+    is_whole = len(tiles) == 1 and isinstance(source, InArray) and source.array.shape == shape
+    if is_whole and isinstance(source, InArray) and isinstance(source.array, da.Array):
+        return source.array
+    time = len(runs.labels) + dims.index(TIME)
+    most = _block_shape(tiles, shape, time, len(runs.labels))
+    fixed: dict[int, list[int]] = {}
+    if runs.scenario is not None:  # blocks of the past alone are the same for every scenario
+        most[list(runs.labels).index(runs.scenario)] = 1
+        fixed[time] = _ends_of_the_past(runs, timeline)
+    edges = [
+        mosaic.cut(tiles, axis, size, most[axis], fixed.get(axis, ()))
+        for axis, size in enumerate(shape)
+    ]
+    return mosaic.assemble(tiles, edges)
+
+
+def _block_shape(tiles: list[Tile], shape: tuple[int, ...], time: int, leading: int) -> list[int]:
+    """Small files are read several to a block, as if each were a chunk of one large file."""
+    own = [max(tile.block_along(axis) for tile in tiles) for axis in range(len(shape))]
+    if len(tiles) == 1:
+        return own
+    order = list(range(len(shape)))
+    if time == leading:  # the dimensions of the runs do not make the storage station-major
+        order.insert(0, order.pop(time))
+    itemsize = max(tile.source.dtype.itemsize for tile in tiles)
+    block = dask_chunks(
+        tuple(shape[i] for i in order), tuple(own[i] for i in order), order.index(time), itemsize
     )
+    return [block[order.index(axis)] for axis in range(len(shape))]
 
 
-def _side_by_side(series: list[xr.DataArray], time: Hashable) -> xr.DataArray:
-    cells = [dim for dim in series[0].dims if dim != time]
-    if len(cells) > 1:  # tiles of a grid
-        name = series[0].name
-        tiles = [tile.to_dataset() for tile in series]
-        return xr.combine_by_coords(tiles, join="exact", compat="equals", combine_attrs="override")[
-            name
-        ]
-    dim = cells[0] if cells else "station"
-    joined = xr.concat(series, dim, coords="different", compat="equals", join="outer")
-    if cells and dim not in joined.indexes and series[0].sizes[dim] > 1:
-        raise ValueError("the stations are unlabelled")
-    ids = [c for name, c in joined.coords.items() if name == dim or is_station_id(name, c)]
-    if ids and not any(c.dims == (dim,) and c.variable.to_index().is_unique for c in ids):
-        raise ValueError("a station appears twice")
-    return joined
+def _ends_of_the_past(runs: Runs, timeline: Timeline) -> list[int]:
+    scenarios = set(runs.labels[str(runs.scenario)])
+    ends = set()
+    for parts in runs.parts.values():
+        past = [part for part in parts if part.fields[str(runs.scenario)] not in scenarios]
+        if past:
+            ends.add(max(int(timeline.placements[part].targets.max()) + 1 for part in past))
+    return sorted(ends)

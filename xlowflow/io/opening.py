@@ -1,167 +1,127 @@
 """From files to one lazy flow array."""
 
-from collections.abc import Hashable, Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
 
-import dask.array as da
-import numpy as np
 import xarray as xr
 
-from xlowflow.flow.variables import pick_variable, select_flow
-from xlowflow.io import decoding, files, ragged
-from xlowflow.io.chunking import dask_chunks
-from xlowflow.io.joining import join, require_alike
-from xlowflow.io.stored import FileIdentity, StoredVariable
-from xlowflow.times.bounds import PLACED, bounds_name
-from xlowflow.times.stamps import (
-    as_dates,
-    find_time,
-    fits_numpy_dates,
-    holds_times,
-    read_stamps,
-    time_candidates,
-)
+from xlowflow.io import decoding, patterns
+from xlowflow.io.joining import join
+from xlowflow.io.progress import counting
+from xlowflow.io.reading import Reader
+from xlowflow.io.sources import Source
 
 
 def open_flow(
-    paths: files.Paths,
+    paths: patterns.Paths,
     variable: str | None = None,
     *,
     time_dim: str | None = None,
     missing_values: float | Iterable[float] | None = None,
+    group: str | None = None,
+    historical: str | None = None,
+    units: str | None = None,
+    date_format: str | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
-    """Open streamflow from NetCDF files or a Zarr store, lazily, in chunks that suit the files.
+    """Open streamflow from NetCDF files, Zarr stores or gauge tables as one lazy array.
 
-    Positions, station ids and the grid mapping become coordinates, and time bounds place the
-    stamps. One-step files are joined, CF ragged time series unpacked, and values outside a
-    declared ``valid_range`` masked. Files that do not fit together are refused by name.
+    Files may be consecutive periods, single steps, tiles of a grid, different stations or
+    different runs. Stations are matched by their ids; files that do not fit together are refused
+    by name. Positions, ids, catchment areas and the map projection become coordinates. Time
+    bounds place the stamps, a forecast is dated by its valid time, and whatever a file marks as
+    missing is NaN. No flow is read until a result is computed, so the files must stay in place.
 
     Parameters
     ----------
-    paths : path, glob pattern, or a list of them
-        Consecutive periods of the same cells, tiles of a grid, or one station a file.
+    paths : path, URL, pattern, or a list of them
+        A pattern may hold ``*``, ``?``, ``[...]`` and ``**``. A name in braces, as in
+        ``"dis_{member}_{scenario}_*.nc"``, matches like ``*`` and becomes a dimension, labelled
+        with the text that it matched. A combination without files is NaN. Only Zarr stores open
+        by URL.
     variable : str, optional
-        By default the flow is found by its standard name, a customary name, or its units.
+        The name of the flow. By default it is found by its standard name, a customary name, or
+        its units, and an error lists the candidates if there is doubt.
     time_dim : str, optional
         The time axis, where several coordinates hold times.
     missing_values : float or list of float, optional
         Flows that mark a missing value although the files do not declare them, such as 9999.
+    group : str, optional
+        The group that holds the flow, such as ``"routing/daily"``. Needed only if several do.
+    historical : str, optional
+        The value of a name in braces that marks the historical run, such as ``"historical"``.
+        That run is put before each scenario of the same member, and is read once for them all.
+    units : str, optional
+        The units of flow whose files state none, such as ``"m3/s"``. Nothing is converted.
+    date_format : str, optional
+        The format of a gauge table's dates, such as ``"%d/%m/%Y"``, where they are ambiguous.
+    storage_options : dict, optional
+        Passed to fsspec for a URL, such as ``{"anon": True}`` for a public bucket.
 
     Returns
     -------
     DataArray
+        Backed by Dask, in chunks that suit the files. A file is open only while it is read;
+        ``close()``, or the end of a ``with`` block, lets go of all that is remembered of it.
+
+    Raises
+    ------
+    FileNotFoundError
+        If a path or pattern matches nothing.
+    ValueError
+        If a file is damaged or of another kind, if it is unclear which variable is the flow, or
+        if files overlap or differ in units, calendar, time step or cells.
+    ImportError
+        For a Zarr store, without the ``zarr`` extra.
 
     Examples
     --------
-    >>> xlowflow.tutorial.synthetic_grid(4, 5, years=2).to_netcdf("basin.nc")
+    >>> flow = xlowflow.tutorial.synthetic_grid(4, 5, years=2)
+    >>> flow.to_netcdf("basin.nc")
     >>> xlowflow.open_flow("basin*.nc").shape
     (730, 4, 5)
+    >>> flow[:365].to_netcdf("run_historical.nc")
+    >>> flow[365:].to_netcdf("run_ssp126.nc")
+    >>> flow[365:].to_netcdf("run_ssp585.nc")
+    >>> runs = xlowflow.open_flow("run_{scenario}.nc", historical="historical")
+    >>> runs.scenario.values.tolist(), runs.shape
+    (['ssp126', 'ssp585'], (2, 730, 4, 5))
     """
-    parts: list[xr.DataArray] = []
-    codes = decoding.as_codes(missing_values)
-    found = files.expand(paths)
-    for path in found:
-        try:
-            parts.append(_open_one(path, variable, time_dim, codes))
-            require_alike(parts, found[0], time_dim)
-        except (ValueError, PermissionError) as error:
-            raise ValueError(f"{path}: {str(error).rstrip('.')}.") from error
-    times = [find_time(part, time_dim) for part in parts]
-    stamps = [read_stamps(time) for time in times]
-    numpy_dates = all(map(fits_numpy_dates, stamps))
-    if len({s.calendar.is_gregorian or s.calendar for s in stamps}) > 1:
-        names = sorted({s.calendar.name for s in stamps})
-        raise ValueError(f"The files have different calendars: {names}. Open each kind apart.")
-    for index, (time, own) in enumerate(zip(times, stamps, strict=True)):
-        attrs = {key: time.attrs[key] for key in (PLACED, "long_name") if key in time.attrs}
-        parts[index] = parts[index].assign_coords(
-            {time.name: (time.dims, as_dates(own, numpy_dates), attrs)}
-        )
-    order = np.argsort([s.seconds.min() for s in stamps], kind="stable")
-    return join([parts[i] for i in order], [found[i] for i in order], times[0].dims[0])
-
-
-def _open_one(
-    path: Path, variable: str | None, time_dim: str | None, codes: tuple[float, ...]
-) -> xr.DataArray:
-    identity = FileIdentity.of(path)
-    data = files.open_undecoded_times(path)
-    data = data.set_coords(
-        [n for n, v in data.data_vars.items() if str(n).lower() == "time" and holds_times(v)]
+    _require_text(group=group, historical=historical, units=units, date_format=date_format)
+    if not isinstance(storage_options, Mapping | None):
+        raise TypeError(f"storage_options must be a dict, not {type(storage_options).__name__}.")
+    reader = Reader(
+        variable=variable,
+        time_dim=time_dim,
+        group=group,
+        codes=decoding.as_codes(missing_values),
+        units=units,
+        date_format=date_format,
+        storage_options=storage_options,
     )
-    name = pick_variable(data, variable)
-    data[name] = _lazy(data[name], path, identity)
-    data = ragged.unpack(decoding.decode_all_but(data, name), name, codes)
-    if not time_candidates(data[name]):
-        data = _with_its_one_step(data, name)
-    flow = select_flow(data.set_coords(_identifiers(data, name)), name)
-    time = find_time(flow, time_dim)
-    if (dim := time.dims[0]) != time.name and holds_times(flow[dim]):  # so that the choice lasts
-        flow = flow.drop_vars([dim]).swap_dims({dim: time.name})
-        time = flow[time.name]
-    if not time.size:
-        raise ValueError("its time axis is empty. Leave the file out")
-    read_stamps(time)  # so that a fault in them is reported with the file's name
-    coords = {
-        label: coordinate.variable.compute()
-        for label, coordinate in flow.coords.items()
-        if label not in flow.indexes
-    }
-    # One file's packing may not hold another's flows when they are saved together.
-    compression = {key: flow.encoding[key] for key in files.COMPRESSIONS if flow.encoding.get(key)}
-    flow = decoding.decode(flow.assign_coords(coords), codes)
-    flow.encoding = compression
+    matches = patterns.find(paths, storage_options)
+    parts = []
+    with counting(len(matches)) as show:
+        for match in matches:
+            try:
+                parts.append(reader.read(match))
+            except (ValueError, PermissionError) as error:
+                raise ValueError(f"{match.location}: {str(error).rstrip('.')}.") from error
+            show(len(parts))
+    flow = join(parts, historical=historical, units=units)
+    flow.set_close(partial(_close, [part.source for part in parts]))
     return flow
 
 
-def _lazy(flow: xr.DataArray, path: Path, identity: FileIdentity) -> xr.Variable:
-    stored = flow.encoding.get("chunksizes") or flow.encoding.get("chunks")
-    times = [flow.get_axis_num(flow[name].dims[0]) for name in time_candidates(flow)]
-    itemsize = decoding.decoded_type(flow).itemsize
-    shape = tuple(max(size, 1) for size in flow.shape)
-    if times:
-        chunks = dask_chunks(shape, stored, times[0], itemsize)
-    else:
-        chunks = dask_chunks((1, *shape), stored and (1, *stored), 0, itemsize)[1:]
-    if path.is_dir() or flow.dtype.kind not in "iuf":
-        return flow.variable.chunk(dict(zip(flow.dims, chunks, strict=True)))
-    source = StoredVariable(
-        path, str(flow.name), flow.shape, flow.dtype, identity, stored_chunks=stored
-    )
-    meta = np.empty((0,) * flow.ndim, source.dtype)
-    return flow.variable.copy(data=da.from_array(source, chunks, fancy=False, meta=meta))
+def _require_text(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None and not isinstance(value, str):
+            raise TypeError(f"{name} must be a string, not {value!r}.")
+        if isinstance(value, str) and not value.strip() and name != "group":
+            raise ValueError(f"{name} is empty. Give a value, or leave it out.")
 
 
-def _identifiers(data: xr.Dataset, flow: Hashable) -> list[Hashable]:
-    """Whole numbers or text that tell the stations apart, under any name."""
-    times = {data[time].dims[0] for time in time_candidates(data[flow])}
-    cells = [(dim,) for dim in data[flow].dims if dim not in times and data.sizes[dim] > 1]
-    return [
-        name
-        for name, v in data.data_vars.items()
-        if v.dims in cells
-        and np.dtype(v.encoding.get("dtype", v.dtype)).kind in "iuSUO"
-        and not {"scale_factor", "sample_dimension"} & {*v.encoding, *v.attrs}
-        and v.variable.to_index().is_unique
-    ]
-
-
-def _with_its_one_step(data: xr.Dataset, name: Hashable) -> xr.Dataset:
-    """Give a time dimension to flow whose file holds the time of its one step beside it."""
-    stamps = [n for n in data.variables if data[n].size == 1 and holds_times(data[n])]
-    valid = [n for n in stamps if data[n].attrs.get("standard_name") != "forecast_reference_time"]
-    valid = [n for n in valid if n == "valid_time"] or [n for n in valid if n == "time"] or valid
-    if len(valid) != 1:
-        return data
-    time = data[valid[0]]
-    values = data[name].data[None]
-    flow = xr.Variable(("time", *data[name].dims), values, data[name].attrs, data[name].encoding)
-    rest = data.drop_dims([dim for n in stamps for dim in data[n].dims]).drop_vars(
-        stamps, errors="ignore"
-    )
-    if (bounds := bounds_name(time)) in data.variables and data[bounds].size == 2:
-        edges = data[bounds].values.reshape(1, 2)
-        rest = rest.assign({bounds: (("time", "bound"), edges, data[bounds].attrs)})
-    return rest.assign({name: flow}).assign_coords(
-        time=("time", time.values.reshape(1), time.attrs)
-    )
+def _close(sources: list[Source]) -> None:
+    for source in sources:
+        source.close()

@@ -48,10 +48,17 @@ def holds_times(coordinate: xr.DataArray) -> bool:
     return isinstance(first, cftime.datetime | datetime.date | pd.Period)
 
 
+def is_reference_time(coordinate: xr.DataArray) -> bool:
+    """Whether it holds when a forecast was issued, and not when its values are valid."""
+    return str(coordinate.attrs.get("standard_name")) == "forecast_reference_time"
+
+
 def time_candidates(data: xr.DataArray | xr.Dataset) -> list[Hashable]:
     """The coordinates that may be the time axis, after the unlikely ones have given way."""
     found = [name for name, c in data.coords.items() if c.ndim == 1 and holds_times(c)]
     found = [name for name in found if data[name].size > 1] or found
+    valid = {data[name].dims for name in found if not is_reference_time(data[name])}
+    found = [n for n in found if not (is_reference_time(data[n]) and data[n].dims in valid)]
     return [name for name in found if name in data.dims] or found
 
 

@@ -1,0 +1,79 @@
+"""The length that the header of a classic NetCDF file (formats 1, 2 and 5) promises.
+
+The NetCDF library reads the lost end of such a file as zeros, which look like drought. The layout
+is that of the NetCDF User's Guide, "File Format Specifications".
+"""
+
+from math import prod
+from typing import BinaryIO
+
+TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
+
+
+def _padded(size: int) -> int:
+    return size + -size % 4
+
+
+class _Header:
+    def __init__(self, file: BinaryIO) -> None:
+        file.seek(0)
+        version = file.read(4)[3]
+        self.file = file
+        self.count_bytes = 8 if version == 5 else 4
+        self.offset_bytes = 4 if version == 1 else 8
+
+    def number(self, size: int) -> int:
+        if len(raw := self.file.read(size)) < size:
+            raise EOFError
+        return int.from_bytes(raw, "big")
+
+    def count(self) -> int:
+        return self.number(self.count_bytes)
+
+    def entries(self) -> range:
+        self.number(4)  # the tag of the list
+        return range(self.count())
+
+    def skip(self, item_bytes: int = 1) -> None:
+        self.file.seek(_padded(self.count() * item_bytes), 1)
+
+    def skip_attributes(self) -> None:
+        for _ in self.entries():
+            self.skip()
+            self.skip(TYPE_BYTES[self.number(4)])
+
+
+def _end_of_values(header: _Header) -> int:
+    records = header.count()
+    if records == 256**header.count_bytes - 1:  # written as a stream: the length gives the number
+        records = 0
+    lengths = []
+    for _ in header.entries():
+        header.skip()
+        lengths.append(header.count())
+    header.skip_attributes()
+    ends, in_records = [0], []
+    for _ in header.entries():
+        header.skip()
+        shape = [lengths[header.count()] for _ in range(header.count())]
+        header.skip_attributes()
+        size = TYPE_BYTES[header.number(4)] * prod(length for length in shape if length)
+        header.count()  # the size again, which overflows for large variables
+        begin = header.number(header.offset_bytes)
+        if shape and shape[0] == 0:
+            in_records.append((begin, size))
+        else:
+            ends.append(begin + size)
+    if records and in_records:
+        alone = len(in_records) == 1  # and then its records are not padded
+        step = in_records[0][1] if alone else sum(_padded(size) for _, size in in_records)
+        ends += [begin + (records - 1) * step + size for begin, size in in_records]
+    return max(ends)
+
+
+def is_whole(file: BinaryIO, size: int) -> bool:
+    """Whether a file of `size` bytes holds its header and every value that this declares."""
+    try:
+        return _end_of_values(_Header(file)) <= size
+    except (EOFError, KeyError, IndexError, OverflowError, OSError, ValueError):
+        return False

@@ -1,0 +1,138 @@
+"""Telling whether files of one series each are periods of one gauge, or different gauges."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+from math import prod
+from pathlib import PurePath
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.flow import labels
+from xlowflow.io.identity import is_incidental
+from xlowflow.io.matching import is_counter
+from xlowflow.io.parts import Cells, Part, by_run, same_period
+
+SCENARIO = re.compile(
+    r"(?<![a-z])(hist(orical)?|picontrol|scenario|(ssp|rcp)[_-]?\d)", re.IGNORECASE
+)
+
+
+def as_stations(parts: list[Part]) -> list[Part]:
+    """Files of different gauges get a dimension of stations, labelled by id or by file name."""
+    lone = [part for part in parts if _is_one_place(part.cells)]
+    if not lone or len(parts) == 1:
+        return parts
+    dims = [next(iter(part.cells.sizes)) for part in parts if len(part.cells.sizes) == 1]
+    dim = dims[0] if dims else "station"
+    if len(lone) < len(parts):  # beside files of several stations
+        fits = all(set(part.cells.sizes) <= {dim} for part in parts) and _id_name(lone) is not None
+        names: list[object] | None = [None] * len(lone) if fits else None
+    else:
+        names = _names(parts, dim)
+    if names is None:
+        return parts
+    lifted: dict[Hashable, Cells] = {}
+    changed = {}
+    for part, name in zip(lone, names, strict=True):
+        if (part.cells, name) not in lifted:
+            lifted[part.cells, name] = _along(part.cells, dim, name)
+        changed[part] = replace(part, cells=lifted[part.cells, name])
+    return [changed.get(part, part) for part in parts]
+
+
+def _is_one_place(cells: Cells) -> bool:
+    on_grid = all(labels.is_position(dim, {}) for dim in cells.sizes)
+    return prod(cells.sizes.values()) == 1 and (len(cells.sizes) < 2 or on_grid)
+
+
+def _id_name(parts: list[Part]) -> Hashable | None:
+    """The coordinate that holds an id in every file."""
+    kinds = list({part.cells: None for part in parts})
+    common = [n for n in kinds[0].coordinates if all(n in cells.coordinates for cells in kinds)]
+    first = kinds[0].coordinates
+    ids = [name for name in common if labels.is_station_id(name, first[name].attrs)]
+    ids += [name for name in common if labels.is_station_name(name)]
+    ids = [name for name in ids if not is_counter([cells.coordinates[name] for cells in kinds])]
+    # A basin's id may be the same in files that a gauge's tells apart.
+    return max(ids, key=lambda n: (not labels.is_station_name(n), _count(kinds, n)), default=None)
+
+
+def _count(kinds: list[Cells], name: Hashable) -> int:
+    return len({cells.coordinates[name].values.item() for cells in kinds})
+
+
+def _names(parts: list[Part], dim: Hashable) -> list[object] | None:
+    """The label of each file's station; None if all are of one, or nothing tells them apart."""
+    if (name := _id_name(parts)) is not None:
+        ids = [part.cells.coordinates[name].values.item() for part in parts]
+        alike = len({frozenset(part.cells.sizes) for part in parts}) == 1
+        return ids if len(set(ids)) > 1 or not alike else None
+    places = _places(parts)
+    stems = _stems(parts)
+    if len(set(places)) > 1:
+        first_at: dict[Hashable, str] = {}
+        return [first_at.setdefault(place, stem) for place, stem in zip(places, stems, strict=True)]
+    own = [_own_id(part.cells) for part in parts]
+    if len(set(own) - {None}) < 2:
+        if parts[0].fields or not any(map(same_period, by_run(parts))):
+            return None
+        if _named_for_runs_or_periods(parts, stems):
+            return None
+    return [stem if found is None else found for found, stem in zip(own, stems, strict=True)]
+
+
+def _own_id(cells: Cells) -> str | None:
+    for name, variable in cells.coordinates.items():
+        if labels.is_station_id(name, variable.attrs) and not is_counter([variable]):
+            return str(variable.values.item())
+    return None
+
+
+def _places(parts: list[Part]) -> list[Hashable]:
+    """What the coordinates that all the files have say of each one's place."""
+    first = parts[0].cells.coordinates
+    names = [n for n, v in first.items() if not is_incidental(n, v)]
+    names = [name for name in names if all(name in part.cells.coordinates for part in parts)]
+    # An area may be revised from one period's file to the next; it places no gauge.
+    names = [name for name in names if not labels.is_area(name, first[name].attrs, 0)]
+    return [tuple(_rounded(part.cells.coordinates[name]) for name in names) for part in parts]
+
+
+def _rounded(variable: xr.Variable) -> str:
+    value = variable.values.item()
+    return str(np.float32(value) if isinstance(value, float) and value % 1 else value)
+
+
+def _stems(parts: list[Part]) -> list[str]:
+    """The file names, with as many of their folders as make them differ."""
+    paths = [PurePath(part.location) for part in parts]
+    paths = [p.with_suffix("") if p.suffix[1:2].isalpha() else p for p in paths]
+    for depth in range(1, max(len(path.parts) for path in paths) + 1):
+        stems = ["/".join(path.parts[-depth:]) for path in paths]
+        if len(set(stems)) == len(stems):
+            return stems
+    return [str(part.location) for part in parts]
+
+
+def _named_for_runs_or_periods(parts: list[Part], stems: list[str]) -> bool:
+    """Then a file's name is not that of a gauge."""
+    if any(SCENARIO.search(stem) for stem in stems):
+        return True
+    years = [part.steps.stamps.calendar.text(part.steps.first)[:4] for part in parts]
+    dated = all(re.search(rf"(?<!\d){y}", stem) for y, stem in zip(years, stems, strict=True))
+    undated = {re.sub(r"(?<!\d)(1[5-9]|2[0-3])\d\d(\d\d){0,2}(?!\d)", "", stem) for stem in stems}
+    return dated and len(undated) < len(stems)
+
+
+def _along(cells: Cells, dim: Hashable, name: object) -> Cells:
+    def lifted(variables: dict[Hashable, xr.Variable]) -> dict[Hashable, xr.Variable]:
+        return {n: xr.Variable(dim, v.values.reshape(1), v.attrs) for n, v in variables.items()}
+
+    coordinates = lifted(cells.coordinates)
+    own = coordinates.get(dim)
+    if name is not None and (own is None or own.values.item() != name):
+        keep = own is not None and not is_counter([own])
+        coordinates[dim] = coordinates[dim] if keep else xr.Variable(dim, np.array([name]))
+    return Cells({dim: 1}, coordinates, lifted(cells.witnesses))

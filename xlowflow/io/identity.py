@@ -1,0 +1,159 @@
+"""The cells of the joined flow and their labels, or why the files' cells do not fit together."""
+
+import warnings
+from collections.abc import Hashable
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.core.notices import LowflowWarning
+from xlowflow.flow import labels
+from xlowflow.io import matching
+from xlowflow.io.matching import Axis, Mismatch
+from xlowflow.io.parts import Cells, Part, by_run, same_period
+from xlowflow.kernels.arrays import Array
+
+#: Coordinates that say how a download was made, and not where its cells are.
+INCIDENTAL = ("expver", "step", "forecast_period", "leadtime", "lead_time")
+NAME_THE_RUNS = (
+    "If they are different runs, put a name in braces where their file names differ, as in "
+    "'dis_{member}_{scenario}_*.nc': each name becomes a dimension"
+)
+
+
+@dataclass(frozen=True)
+class Arrangement:
+    sizes: dict[Hashable, int]
+    coordinates: dict[Hashable, xr.Variable]
+    #: Where each file's cells lie along each dimension.
+    positions: dict[Cells, dict[Hashable, Array]]
+
+
+def is_incidental(name: Hashable, variable: xr.Variable | None) -> bool:
+    is_time = variable is not None and " since " in str(variable.attrs.get("units"))
+    return name in INCIDENTAL or (is_time and variable is not None and variable.size == 1)
+
+
+def arrange(parts: list[Part]) -> Arrangement:
+    """For parts whose cells have the same dimensions."""
+    first_with: dict[Cells, Part] = {}
+    for part in parts:
+        first_with.setdefault(part.cells, part)
+    kinds, files = list(first_with), [part.location for part in first_with.values()]
+    if len(kinds) == 1:
+        cells = kinds[0]
+        ids = {name: v for name, v in cells.witnesses.items() if _is_identifier([v])}
+        positions = {dim: np.arange(size) for dim, size in cells.sizes.items()}
+        return Arrangement(cells.sizes, cells.coordinates | ids, {cells: positions})
+    side_by_side = any(map(same_period, by_run(parts)))
+    try:
+        axes = {dim: matching.match(dim, kinds, side_by_side) for dim in kinds[0].sizes}
+        _require_whole_grid(axes)
+        coordinates = _merged_labels(kinds, axes, files)
+    except Mismatch as error:
+        raise ValueError(
+            f"{files[error.number]}: its cells differ from those of {files[0]}: {error.reason}. "
+            f"{NAME_THE_RUNS}. Else open them apart, and align them with xarray."
+        ) from None
+    return Arrangement(
+        {dim: axis.size for dim, axis in axes.items()},
+        coordinates,
+        {
+            cells: {dim: axis.positions[number] for dim, axis in axes.items()}
+            for number, cells in enumerate(kinds)
+        },
+    )
+
+
+def _is_identifier(found: list[xr.Variable]) -> bool:
+    return all(v.size > 1 and v.dtype.kind != "f" and matching.could_be_id(v) for v in found)
+
+
+def _require_whole_grid(axes: dict[Hashable, Axis]) -> None:
+    corners = [
+        [int(own.min()) for own in axis.positions] for axis in axes.values() if axis.by == "grid"
+    ]
+    if corners and len(set(zip(*corners, strict=True))) < prod(len(set(own)) for own in corners):
+        raise Mismatch(1, "as tiles they do not make a whole grid")
+
+
+def _merged_labels(
+    kinds: list[Cells], axes: dict[Hashable, Axis], files: list[Path | str]
+) -> dict[Hashable, xr.Variable]:
+    holders: dict[Hashable, dict[int, xr.Variable]] = {}
+    for number, cells in enumerate(kinds):
+        for name, variable in cells.labels.items():
+            holders.setdefault(name, {})[number] = variable
+    coordinates = {name for cells in kinds for name in cells.coordinates}
+    has_one_id = any(
+        labels.is_station_id(name, v.attrs) and not v.ndim and not matching.is_counter([v])
+        for name, v in kinds[0].coordinates.items()
+    )
+    merged = {}
+    for name, held in holders.items():
+        first = next(iter(held.values()))
+        if any(set(variable.dims) != set(first.dims) for variable in held.values()):
+            continue
+        variable, conflict = _merged(name, held, axes)
+        found = list(held.values())
+        if conflict is None:
+            guessed = first.ndim == 1 and axes[first.dims[0]].by == "guess"
+            ids = _is_identifier(found) or (guessed and all(map(matching.could_be_id, found)))
+            if name in coordinates or (len(held) == len(kinds) and ids):
+                merged[name] = variable
+            continue
+        matched_by = {axes[dim].by for dim in first.dims}
+        keyed = bool(matched_by) and "order" not in matched_by
+        if is_incidental(name, first) or (keyed and matching.is_counter(found)):
+            continue
+        if name not in coordinates and matched_by <= {"id", "grid"}:
+            continue
+        number, swapped = conflict
+        identified = matched_by == {"id"} or (not first.ndim and has_one_id and not axes)
+        describes = first.size > 1 or labels.is_label(name, first.attrs, first.ndim)
+        if swapped or labels.is_station_id(name, first.attrs) or not (identified and describes):
+            raise Mismatch(number, f"its {name!r} has other values")
+        warnings.warn(
+            f"{files[number]} gives another {name!r} than an earlier file for a station with the "
+            "same id. The flows are joined by id, and the earlier value is kept.",
+            LowflowWarning,
+            stacklevel=5,
+        )
+        merged[name] = variable
+    return merged
+
+
+def _merged(
+    name: Hashable, held: dict[int, xr.Variable], axes: dict[Hashable, Axis]
+) -> tuple[xr.Variable, tuple[int, bool] | None]:
+    """The label for all the cells, and the first kind of cells that contradicts it.
+
+    With the latter comes whether its values are the earlier ones in other places.
+    """
+    first = next(iter(held.values()))
+    shape = tuple(axes[dim].size for dim in first.dims)
+    as_text = any(matching.is_text(variable.values) for variable in held.values())
+    dtype = object if as_text else np.result_type(*{v.dtype for v in held.values()})
+    merged, seen, conflict = np.zeros(shape, dtype), np.zeros(shape, bool), None
+    measured = labels.is_position(name, first.attrs) or "units" in first.attrs
+    is_id = labels.is_station_id(name, first.attrs)
+    for number, variable in held.items():
+        values = (variable if variable.ndim < 2 else variable.transpose(*first.dims)).values
+        values = values.astype(str) if as_text else values
+        place = np.ix_(*(axes[dim].positions[number] for dim in first.dims))
+        before, known = np.asarray(merged[place], dtype), seen[place]
+        if conflict is None and known.any():
+            # Fractions and measures may have been rounded to single precision in one file.
+            exact = (is_id or not measured) and matching.is_whole(values)
+            exact = exact or (is_id and variable.dtype == first.dtype)
+            wrong = known & matching.differing(before, values, exact=exact)
+            if wrong.any():
+                old, new = np.sort(before[wrong]), np.sort(values[wrong])
+                conflict = number, not matching.differing(old, new, exact=exact).any()
+        merged[place], seen[place] = np.where(known, before, values)[()], True
+    if not seen.all():
+        merged = np.where(seen, merged, "" if as_text else np.nan)
+    return xr.Variable(first.dims, merged.astype(str) if as_text else merged, first.attrs), conflict

@@ -1,0 +1,176 @@
+"""Matching the cells of several files along one dimension, by their ids or positions."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.flow import labels
+from xlowflow.io.parts import Cells
+from xlowflow.kernels.arrays import Array
+
+
+@dataclass(frozen=True)
+class Axis:
+    size: int
+    #: For each kind of cells, where they lie on the joined axis.
+    positions: list[Array]
+    #: What matched them: an id, a guessed id, a grid's coordinate, or only their order.
+    by: Literal["id", "guess", "grid", "order"]
+
+
+class Mismatch(Exception):
+    """The cells with this number do not fit those before them, for the reason given."""
+
+    def __init__(self, number: int, reason: str) -> None:
+        self.number, self.reason = number, reason
+
+
+def is_text(values: Array) -> bool:
+    return values.dtype.kind in "OU"
+
+
+def differing(a: Array, b: Array, *, exact: bool) -> Array:
+    """Element by element. Unless `exact`, numbers are the same in single and double precision."""
+    if is_text(a) or is_text(b):
+        return a.astype(str) != b.astype(str)
+    if not exact and "f" in (a.dtype.kind, b.dtype.kind):
+        return ~np.isclose(a, b, rtol=2e-7, atol=1e-9, equal_nan=True)
+    return (a != b) & ~(pd.isna(a) & pd.isna(b))
+
+
+def is_whole(values: Array) -> bool:
+    return values.dtype.kind in "iu" or (values.dtype.kind == "f" and not (values % 1 > 0).any())
+
+
+def is_counter(variables: list[xr.Variable]) -> bool:
+    """Whether it only numbers the cells of each file, from 0 or 1, and so identifies none."""
+    return all(
+        v.dtype.kind in "iuf"
+        and v.values.flat[0] in (0, 1)
+        and (np.diff(v.values.ravel().astype(float)) == 1).all()
+        for v in variables
+    )
+
+
+def _tells_apart(variable: xr.Variable) -> bool:
+    index = pd.Index(variable.values)
+    return index.is_unique and not index.hasnans
+
+
+def could_be_id(variable: xr.Variable) -> bool:
+    """Under a name that says nothing: text or whole numbers, without units, and all different."""
+    unitless = str(variable.attrs.get("units", "1")).strip() in ("1", "-", "")
+    plain = is_text(variable.values) or is_whole(variable.values)
+    return variable.ndim == 1 and unitless and plain and _tells_apart(variable)
+
+
+def match(dim: Hashable, kinds: list[Cells], side_by_side: bool) -> Axis:
+    """`side_by_side` says that the files cover one period, and so must hold different cells."""
+    own = [cells.labels for cells in kinds]
+    common = {
+        name: [held[name] for held in own]
+        for name in own[0]
+        if all(name in held and held[name].dims == (dim,) for held in own)
+    }
+    unique = {name: found for name, found in common.items() if all(map(_tells_apart, found))}
+    if dim in unique and _is_grid_axis(dim, unique[dim], len(kinds[0].sizes)):
+        return _by_position(dim, [variable.values for variable in unique[dim]])
+    counters = [name for name, found in unique.items() if is_counter(found)]
+    ranks = {name: _rank(name, dim, unique[name][0]) for name in unique if name not in counters}
+    if known := [name for name, rank in ranks.items() if rank is not None]:
+        name = min(known, key=lambda name: ranks[name] or 0)
+        return _by_id(name, unique[name], "id")
+    numbered = any(_rank(name, dim, unique[name][0]) is not None for name in counters)
+    for name in ranks:
+        if (
+            all(map(could_be_id, unique[name]))
+            and len({is_text(v.values) for v in unique[name]}) < 2
+        ):
+            axis = _by_id(name, unique[name], "guess")
+            reordered = all(len(positions) == axis.size for positions in axis.positions)
+            if (side_by_side and not reordered) or (
+                reordered and not side_by_side and not numbered
+            ):
+                return axis
+    size = kinds[0].sizes[dim]
+    for number, cells in enumerate(kinds):
+        if cells.sizes[dim] != size:
+            raise Mismatch(
+                number, f"it has {cells.sizes[dim]} along {dim!r}, not {size}, and no ids"
+            )
+    return Axis(size, [np.arange(size)] * len(kinds), "order")
+
+
+def _is_grid_axis(dim: Hashable, found: list[xr.Variable], ndim: int) -> bool:
+    attrs = found[0].attrs
+    if any(variable.dtype.kind not in "iuf" for variable in found):
+        return False
+    if labels.is_position(dim, attrs):
+        return ndim > 1 or not is_counter(found)
+    return ndim > 1 and not labels.is_station_id(dim, attrs) and not is_counter(found)
+
+
+def _rank(name: Hashable, dim: Hashable, variable: xr.Variable) -> int | None:
+    """The lower, the surer an id; None for a variable that is not known to be one."""
+    signs = [
+        name == dim and "cf_role" in variable.attrs,
+        "cf_role" in variable.attrs and not labels.is_station_name(name),
+        name != dim and labels.is_station_id(name, {}),
+        name == dim,
+        "cf_role" in variable.attrs or labels.is_station_name(name),
+    ]
+    return signs.index(True) if any(signs) else None
+
+
+def _by_id(name: Hashable, found: list[xr.Variable], by: Literal["id", "guess"]) -> Axis:
+    """In the order in which they first appear."""
+    ids = [variable.values for variable in found]
+    for number, own in enumerate(ids):
+        if is_text(own) != is_text(ids[0]):
+            raise Mismatch(number, f"its ids in {name!r} are text in one and numbers in the other")
+    if len({own.dtype for own in ids}) > 1 and not is_text(ids[0]):
+        # Python's own numbers compare exactly across types; fractions may have been rounded.
+        kind = object if all(map(is_whole, ids)) else np.float32
+        ids = [own.astype(kind) for own in ids]
+    numbers, distinct = pd.factorize(np.concatenate(ids))
+    positions = np.split(numbers, np.cumsum([len(own) for own in ids])[:-1])
+    for number, own in enumerate(positions):
+        if not pd.Index(own).is_unique:
+            raise Mismatch(number, f"its ids in {name!r} are stored in another precision")
+    return Axis(len(distinct), positions, by)
+
+
+def _by_position(dim: Hashable, found: list[Array]) -> Axis:
+    """Each file has the same positions as another, in any order, or a stretch of its own."""
+    stretches: list[Array] = []
+    belongs = []
+    for number, values in enumerate(found):
+        own = np.sort(values)
+        touched = [i for i, s in enumerate(stretches) if _meet(own, s)]
+        if not touched:
+            stretches.append(own)
+        elif (
+            len(own) != len(other := stretches[touched[0]])
+            or differing(own, other, exact=False).any()
+        ):
+            raise Mismatch(number, f"its {dim!r} has other values")
+        belongs.append(touched[0] if touched else len(stretches) - 1)
+    ranks = [np.argsort(np.argsort(values)) for values in found]
+    if len(stretches) == 1:
+        return Axis(len(found[0]), [np.argsort(found[0])[rank] for rank in ranks], "grid")
+    starts = [sum(len(other) for other in stretches if other[0] < own[0]) for own in stretches]
+    size = sum(map(len, stretches))
+    positions = [starts[stretch] + rank for stretch, rank in zip(belongs, ranks, strict=True)]
+    if any(values[0] > values[-1] for values in found[:1]):
+        positions = [size - 1 - own for own in positions]
+    return Axis(size, positions, "grid")
+
+
+def _meet(a: Array, b: Array) -> bool:
+    """Whether two ascending stretches overlap, or share an end but for rounding."""
+    ends_differ = differing(a[[0, -1]], b[[-1, 0]], exact=False).all()
+    return bool((a[0] <= b[-1] and b[0] <= a[-1]) or not ends_differ)

@@ -1,0 +1,93 @@
+"""What one file gives to the joined flow."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from xlowflow.io.sources import Source
+from xlowflow.kernels.arrays import Array
+from xlowflow.times.stamps import Stamps
+
+#: Stands for the time dimension, which files may name differently.
+TIME = ("time",)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Files with equal cells share one of these, so that it is compared and held once."""
+
+    sizes: dict[Hashable, int]
+    coordinates: dict[Hashable, xr.Variable]
+    #: Other variables over the cells, which may tell whether two files hold the same ones.
+    witnesses: dict[Hashable, xr.Variable] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> dict[Hashable, xr.Variable]:
+        return self.coordinates | self.witnesses
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Files with equal time axes share one of these."""
+
+    stamps: Stamps
+    attrs: dict[Any, Any]
+    #: The place in the file of each stamp. A step that is only a moment has none.
+    rows: Array
+    first: int
+    last: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Part:
+    location: Path | str
+    #: What each ``{name}`` of the pattern stood for.
+    fields: dict[str, str]
+    name: Hashable
+    attrs: dict[Any, Any]
+    encoding: dict[str, Any]
+    source: Source
+    #: The source's dimensions, with `TIME` among them unless the file is one step without it.
+    dims: tuple[Hashable, ...]
+    #: The size, along each of them, of the blocks in which it is best read.
+    block: tuple[int, ...]
+    time_dim: Hashable
+    time_name: Hashable
+    steps: Steps
+    along_time: dict[Hashable, xr.Variable]
+    cells: Cells
+    mappings: dict[Hashable, xr.Variable]
+
+    @property
+    def run(self) -> Hashable:
+        """Equal for the files of one run."""
+        return tuple(sorted(self.fields.items()))
+
+
+def in_order_of_time(parts: Iterable[Part]) -> list[Part]:
+    return sorted(parts, key=lambda part: part.steps.first)
+
+
+def by_run(parts: Iterable[Part]) -> list[list[Part]]:
+    runs: dict[Hashable, list[Part]] = {}
+    for part in parts:
+        runs.setdefault(part.run, []).append(part)
+    return list(runs.values())
+
+
+def same_period(parts: Iterable[Part]) -> tuple[Part, Part] | None:
+    """Two files that share most of the shorter one's span, as no consecutive periods do."""
+    reaching: Part | None = None
+    for part in in_order_of_time(parts):
+        if reaching is not None:
+            a, b = reaching.steps, part.steps
+            shared = min(a.last, b.last) - b.first
+            shorter = min(a.last - a.first, b.last - b.first)
+            if shared > shorter / 2 or (shared == shorter == 0):
+                return reaching, part
+        if reaching is None or part.steps.last > reaching.steps.last:
+            reaching = part
+    return None

@@ -1,0 +1,94 @@
+"""Decoding the small variables of many files, each distinct one once."""
+
+import zlib
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.flow import labels
+from xlowflow.flow.storage import FILLS, PACKING, read_storage
+from xlowflow.io.headers import Entry
+from xlowflow.io.parts import Cells, Steps
+from xlowflow.kernels.arrays import Array
+from xlowflow.times.bounds import PLACED, placed_by_bounds
+from xlowflow.times.stamps import read_stamps
+
+STORAGE = (*FILLS, *PACKING, "_Unsigned")
+#: Attributes that say how a variable is stored, and nothing of what it means.
+USED_UP = (*STORAGE, "coordinates", "_Encoding", "least_significant_digit")
+MEANING = (*STORAGE, "units", "calendar")
+
+
+class Pool:
+    """Gives the same object for equal content, so that files share their coordinates."""
+
+    def __init__(self) -> None:
+        self._variables: dict[Hashable, list[tuple[Array, xr.Variable]]] = {}
+        self._cells: dict[Hashable, Cells] = {}
+        self._steps: dict[Hashable, Steps] = {}
+
+    def variable(self, name: Hashable, entry: Entry) -> xr.Variable:
+        values = entry.read()
+        meaning = [str(entry.attrs[key]) if key in entry.attrs else None for key in MEANING]
+        key = (name, entry.dims, values.dtype, values.shape, _checksum(values), *meaning)
+        alike = self._variables.setdefault(key, [])
+        for stored, variable in alike:
+            if np.array_equal(stored, values, equal_nan=values.dtype.kind in "fM"):
+                return variable
+        attrs = {key: value for key, value in entry.attrs.items() if key not in USED_UP}
+        alike.append((values, xr.Variable(entry.dims, decoded(values, entry.attrs), attrs)))
+        return alike[-1][1]
+
+    def cells(self, cells: Cells) -> Cells:
+        """For cells whose variables are from this pool."""
+        held = [(name, id(variable)) for name, variable in cells.labels.items()]
+        return self._cells.setdefault((*sorted(cells.sizes.items(), key=str), *held), cells)
+
+    def steps(self, name: Hashable, stamps: xr.Variable, bounds: xr.Variable | None) -> Steps:
+        """For variables that are from this pool."""
+        key = id(stamps), id(bounds)
+        if key not in self._steps:
+            self._steps[key] = _read_steps(name, stamps, bounds)
+        return self._steps[key]
+
+
+def _checksum(values: Array) -> int:
+    if values.dtype.kind in "OT":
+        return hash(tuple(values.flat))
+    return zlib.crc32(np.ascontiguousarray(values).view(np.uint8).data)
+
+
+def decoded(values: Array, attrs: Mapping[Any, Any]) -> Array:
+    """A label's values. Whole numbers stay so unless one is missing, since ids must be exact."""
+    if values.dtype.kind in "OT" and all(isinstance(value, str) for value in values.flat):
+        return np.array(values.tolist(), str)
+    if values.dtype.kind == "S" or (values.size and isinstance(values.flat[0], bytes)):
+        return labels.as_text(values)
+    declared = {key: attrs[key] for key in STORAGE if key in attrs}
+    if values.dtype.kind not in "iuf" or not declared:
+        return values
+    storage = read_storage(values.dtype, declared)
+    counts = values.astype(values.dtype.newbyteorder("="), copy=False).view(storage.counts)
+    # Zarr's default fill value is 0, which is also the first time, or the equator.
+    missing = np.isin(counts, [code for code in storage.codes if code != 0])
+    if not storage.is_packed and not missing.any():
+        return counts
+    return np.where(missing, np.nan, replace(storage, flows=np.dtype(float)).unpack(counts))
+
+
+def _read_steps(name: Hashable, stamps: xr.Variable, bounds: xr.Variable | None) -> Steps:
+    if not stamps.size:
+        raise ValueError("its time axis is empty. Leave the file out")
+    rows = np.arange(stamps.size)
+    dated = xr.DataArray(rows, {name: (name, stamps.values.ravel(), stamps.attrs)}, (name,))
+    if bounds is not None:
+        edges = bounds.values.reshape(-1, 2)
+        named = xr.DataArray(edges, name=stamps.attrs.get("bounds"), attrs=bounds.attrs)
+        dated = placed_by_bounds(dated, name, named)
+    time = dated[name]
+    read = read_stamps(time)
+    attrs = {key: time.attrs[key] for key in (PLACED, "long_name") if key in time.attrs}
+    return Steps(read, attrs, dated.values, int(read.seconds.min()), int(read.seconds.max()))

@@ -1,0 +1,203 @@
+"""From one file to its part of the flow."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xlowflow.flow import labels
+from xlowflow.flow.storage import ATTRIBUTES, read_storage
+from xlowflow.flow.validity import RANGE_MASKS_FLOWS, DataWarning, Decoder, warn_of_zero_fill
+from xlowflow.io import decoding, files, headers, ragged
+from xlowflow.io.chunking import dask_chunks
+from xlowflow.io.headers import Entry, Group, Groups
+from xlowflow.io.layout import Layout, find_flow, needs_unpacking, outline, read_layout, schema
+from xlowflow.io.parts import TIME, Cells, Part
+from xlowflow.io.patterns import Match
+from xlowflow.io.pool import USED_UP, Pool, decoded
+from xlowflow.io.sources import InArray, InFile, Source
+from xlowflow.io.stored import FileIdentity, StoredVariable
+from xlowflow.times.stamps import holds_times
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reader:
+    """Reads the files of one call, and works out each distinct layout once."""
+
+    variable: str | None
+    time_dim: str | None
+    group: str | None
+    codes: tuple[float, ...]
+    units: str | None
+    date_format: str | None
+    storage_options: Mapping[str, Any] | None
+    _pool: Pool = field(default_factory=Pool)
+    _found: dict[Hashable, tuple[str, Hashable, Layout | None]] = field(default_factory=dict)
+    _range_warning: DataWarning = field(default_factory=lambda: DataWarning(RANGE_MASKS_FLOWS))
+
+    def read(self, match: Match) -> Part:
+        if files.kind_of(match.location) == "zarr":
+            return self._zarr(match)
+        return self._netcdf(match)
+
+    def _find(self, groups: Groups) -> tuple[str, Hashable, Layout | None]:
+        """The flow's group and name, and its layout unless it has to be unpacked first."""
+        key = schema(groups)
+        if key not in self._found:
+            path, flow = find_flow(groups, self.variable, self.group)
+            plain = not needs_unpacking(groups[path], flow)
+            layout = read_layout(groups[path], flow, self.time_dim) if plain else None
+            self._found[key] = path, flow, layout
+        return self._found[key]
+
+    def _netcdf(self, match: Match) -> Part:
+        identity = FileIdentity.of(match.location)
+        with headers.netcdf_groups(Path(match.location)) as groups:
+            path, flow, layout = self._find(groups)
+            entry = groups[path].variables[flow]
+            chunking, filters = entry.variable.chunking(), entry.variable.filters() or {}
+            chunks = tuple(chunking) if isinstance(chunking, list) else None
+            encoding = {key: filters[key] for key in files.COMPRESSIONS if filters.get(key)}
+            stored = StoredVariable(
+                match.location,
+                str(flow),
+                entry.shape,
+                entry.dtype,
+                identity,
+                group=path,
+                stored_chunks=chunks,
+            )
+            if layout is not None:
+                source = self._source(stored, entry)
+                block = _block(entry, chunks, layout, source.dtype)
+                return self._part(match, groups[path], layout, source, block, encoding)
+            meta = np.empty((0,) * stored.ndim, stored.dtype)
+            raw = da.from_array(stored, -1, fancy=False, meta=meta)
+            data = _with_flow(groups[path], flow, xr.Variable(entry.dims, raw, entry.attrs))
+        return self._of_decoded(match, ragged.unpack(data, flow, self.codes), flow, encoding)
+
+    def _source(self, stored: StoredVariable, entry: Entry) -> Source:
+        if entry.dtype.kind not in "iuf":  # numbers as text, which every call parses
+            return InArray(entry.read().astype(object))
+        storage = read_storage(entry.dtype, entry.attrs, self.codes)
+        if 0 not in self.codes:
+            warn_of_zero_fill(storage, entry.dtype, entry.attrs)
+        return InFile(stored, Decoder(storage, self._range_warning))
+
+    def _zarr(self, match: Match) -> Part:
+        groups = headers.zarr_groups(match.location, self.storage_options)
+        path, flow, layout = self._find(groups)
+        entry = groups[path].variables[flow]
+        if layout is None:
+            data = _with_flow(groups[path], flow, entry.variable.chunk(-1))
+            return self._of_decoded(match, ragged.unpack(data, flow, self.codes), flow, {})
+        raw = xr.DataArray(entry.variable, name=flow)
+        raw.encoding = entry.variable.encoding
+        block = _block(entry, raw.encoding.get("chunks"), layout, decoding.decoded_type(raw))
+        flows = decoding.decode(raw.chunk(dict(zip(raw.dims, block, strict=True))), self.codes)
+        return self._part(match, groups[path], layout, InArray(flows.data), block, {})
+
+    def _of_decoded(
+        self, match: Match, data: xr.Dataset, flow: Hashable, encoding: dict[str, Any]
+    ) -> Part:
+        group = headers.of_dataset(data)
+        key = schema({"decoded": group})
+        layout = self._found[key][2] if key in self._found else None
+        if layout is None:
+            layout = read_layout(group, flow, self.time_dim if self.time_dim in data else None)
+            self._found[key] = "", flow, layout
+        flows = data[flow].data
+        lazy = isinstance(flows, da.Array)
+        block = (
+            flows.chunksize if lazy else _block(group.variables[flow], None, layout, flows.dtype)
+        )
+        return self._part(match, group, layout, InArray(flows), block, encoding)
+
+    def _part(
+        self,
+        match: Match,
+        group: Group,
+        layout: Layout,
+        source: Source,
+        block: tuple[int, ...],
+        encoding: dict[str, Any],
+    ) -> Part:
+        def variable(name: Hashable) -> xr.Variable:
+            return self._pool.variable(name, group.variables[name])
+
+        flow = group.variables[layout.flow]
+        sizes = {d: n for d, n in zip(flow.dims, flow.shape, strict=True) if d != layout.time_axis}
+        if 0 in sizes.values():
+            raise ValueError(f"its flow has no cells: {sizes}. Leave the file out")
+        bounds = None if layout.bounds is None else variable(layout.bounds)
+        coordinates = {name: variable(name) for name in layout.coordinates}
+        if prod(sizes.values()) == 1:
+            coordinates |= self._id_in_attributes(flow.attrs | group.attrs, sizes, coordinates)
+        witnesses = {name: variable(name) for name in layout.witnesses if name not in coordinates}
+        return Part(
+            location=match.location,
+            fields=match.fields,
+            name=layout.flow,
+            attrs={k: v for k, v in flow.attrs.items() if k not in (*ATTRIBUTES, *USED_UP)},
+            encoding=encoding,
+            source=source,
+            dims=tuple(TIME if dim == layout.time_axis else dim for dim in flow.dims),
+            block=block,
+            time_dim=layout.time_dim,
+            time_name=layout.time_name,
+            steps=self._pool.steps(layout.stamps, variable(layout.stamps), bounds),
+            along_time={new: variable(name) for new, name in layout.along_time.items()},
+            cells=self._pool.cells(Cells(sizes, coordinates, witnesses)),
+            mappings={n: labels.as_grid_mapping(group.variables[n].attrs) for n in layout.mappings},
+        )
+
+    def _id_in_attributes(
+        self,
+        attrs: dict[Any, Any],
+        sizes: dict[Hashable, int],
+        coordinates: dict[Hashable, xr.Variable],
+    ) -> dict[Hashable, xr.Variable]:
+        """The id of a file's one gauge as a coordinate, unless a variable holds it."""
+        for name, variable in coordinates.items():
+            if labels.is_station_id(name, variable.attrs) and variable.values.item() not in (0, 1):
+                return {}
+        # A bare "id" names the file, by the Attribute Convention for Data Discovery.
+        ids = [key for key in attrs if labels.is_station_id(key, {}) and key.lower() != "id"]
+        ids.sort(key=lambda key: not key.lower().endswith(("id", "no", "number", "code")))
+        ids += [key for key in attrs if labels.is_station_name(key)]
+        names = [name for name in ("station", "station_id") if name not in coordinates]
+        found = [attrs[key] for key in ids if np.size(attrs[key]) == 1 and str(attrs[key]).strip()]
+        if not found or not names:
+            return {}
+        dims = tuple(sizes) if len(sizes) == 1 else ()
+        text = np.full((1,) * len(dims), str(found[0]).strip())
+        entry = Entry(dims, text.shape, text.dtype, {}, lambda: text, None)
+        return {names[0]: self._pool.variable(names[0], entry)}
+
+
+def _block(
+    entry: Entry, stored: tuple[int, ...] | None, layout: Layout, flows: np.dtype
+) -> tuple[int, ...]:
+    shape = tuple(max(size, 1) for size in entry.shape)
+    if layout.time_axis is None:
+        return dask_chunks((1, *shape), stored and (1, *stored), 0, flows.itemsize)[1:]
+    return dask_chunks(shape, stored, entry.dims.index(layout.time_axis), flows.itemsize)
+
+
+def _with_flow(group: Group, name: Hashable, flow: xr.Variable) -> xr.Dataset:
+    """The undecoded flow, with all that is not another series of its kind decoded beside it."""
+    data = outline(group)
+    variables = {name: flow}
+    for other, variable in data.variables.items():
+        entry = group.variables[other]
+        needed = "instance_dimension" in entry.attrs or " since " in str(entry.attrs.get("units"))
+        needed = needed or other in data.coords or holds_times(data[other])
+        if other != name and (needed or variable.dims != flow.dims):
+            attrs = {key: value for key, value in entry.attrs.items() if key not in USED_UP}
+            variables[other] = xr.Variable(entry.dims, decoded(entry.read(), entry.attrs), attrs)
+    return xr.Dataset(variables, attrs=group.attrs).set_coords(list(data.coords))

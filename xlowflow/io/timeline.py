@@ -1,0 +1,144 @@
+"""The time axis of the joined flow, and each file's place on it."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from xlowflow.io.identity import NAME_THE_RUNS, Arrangement
+from xlowflow.io.mosaic import Placement
+from xlowflow.io.parts import Part, Steps, in_order_of_time, same_period
+from xlowflow.io.runs import Runs
+from xlowflow.kernels.arrays import Array
+from xlowflow.times.calendars import Calendar
+from xlowflow.times.stamps import Stamps
+from xlowflow.times.steps import place_steps
+
+JOIN_THE_DAYS = "Open them apart, and join their .lowflow.daily() with xarray.concat"
+
+
+@dataclass(frozen=True)
+class Timeline:
+    stamps: Stamps
+    placements: dict[Part, Placement]
+    #: The files in order, if the axis is theirs one after another.
+    in_turn: list[Part] | None
+
+
+def require_one_calendar(parts: list[Part]) -> None:
+    first_on: dict[Hashable, Part] = {}
+    for part in parts:
+        calendar = part.steps.stamps.calendar
+        first_on.setdefault(calendar.is_gregorian or calendar, part)
+    if len(first_on) > 1:
+        found = ", ".join(
+            f"{p.steps.stamps.calendar.name} ({p.location})" for p in first_on.values()
+        )
+        raise ValueError(
+            f"The files have different calendars: {found}. Their days cannot share an axis, but "
+            "their years can. Open each member apart, and join their minima: xarray.concat(["
+            "xlowflow.open_flow(pattern, historical='historical').lowflow.minima(7) for pattern in "
+            "patterns], 'member', "
+            "join='outer')."
+        )
+
+
+def lay_out(runs: Runs, cells: Arrangement) -> Timeline:
+    places = {
+        kind: tuple(np.sort(positions).tobytes() for positions in own.values())
+        for kind, own in cells.positions.items()
+    }
+    series: list[list[Part]] = []
+    for run in runs.parts.values():
+        by_place: dict[Hashable, list[Part]] = {}
+        for part in in_order_of_time(run):
+            by_place.setdefault(places[part.cells], []).append(part)
+        _require_no_shared_cell(list(by_place.values()), cells)
+        series += by_place.values()
+    calendar = series[0][0].steps.stamps.calendar
+    if len(series) == 1:
+        return _in_turn(series[0], calendar)
+    axes = {tuple(part.steps for part in own): own for own in series}
+    seconds = [_seconds_without_repeats(own) for own in axes.values()]
+    joined = np.unique(np.concatenate(seconds))
+    # Daily gauges that are read at different hours would look like sub-daily ones with gaps.
+    shared = _step(joined, calendar)
+    for own, parts in zip(seconds, axes.values(), strict=True):
+        if len(own) < len(joined) and _step(own, calendar) not in (shared, None):
+            raise ValueError(
+                f"{parts[0].location}: its time step or hour differs from another file's. "
+                f"{JOIN_THE_DAYS}."
+            )
+    placed: dict[Steps, Placement] = {
+        steps: Placement(steps.rows, np.searchsorted(joined, steps.stamps.seconds))
+        for axis in axes
+        for steps in axis
+    }
+    placements = {part: placed[part.steps] for own in series for part in own}
+    return Timeline(Stamps(joined, calendar, joined), placements, None)
+
+
+def _in_turn(parts: list[Part], calendar: Calendar) -> Timeline:
+    """A few repeated stamps stay, for the user to see and settle; a repeated period does not."""
+    if (pair := same_period(parts)) and len(shared := _shared_times(*pair)):
+        raise _overlap(*pair, shared[0])
+    placements, start = {}, 0
+    for part in parts:
+        rows = part.steps.rows
+        placements[part] = Placement(rows, np.arange(start, start + len(rows)))
+        start += len(rows)
+    seconds = np.concatenate([part.steps.stamps.seconds for part in parts])
+    return Timeline(Stamps(seconds, calendar, seconds), placements, parts)
+
+
+def _shared_times(a: Part, b: Part) -> Array:
+    return np.intersect1d(a.steps.stamps.seconds, b.steps.stamps.seconds)
+
+
+def _overlap(a: Part, b: Part, second: int) -> ValueError:
+    moment = a.steps.stamps.calendar.text(second)
+    if a is b:
+        return ValueError(
+            f"{a.location}: the time {moment} is repeated. Open the file alone, and see which "
+            "of the values is right."
+        )
+    return ValueError(
+        f"{b.location}: it overlaps {a.location}: the time {moment} is repeated for the same "
+        f"cells. {NAME_THE_RUNS}. Add historical= to put a historical run before each scenario."
+    )
+
+
+def _seconds_without_repeats(parts: list[Part]) -> Array:
+    seconds = np.sort(np.concatenate([part.steps.stamps.seconds for part in parts]))
+    if len(repeated := seconds[1:][np.diff(seconds) == 0]):
+        having = [part for part in parts if repeated[0] in part.steps.stamps.seconds]
+        raise _overlap(having[0], having[-1], repeated[0])
+    return seconds
+
+
+def _require_no_shared_cell(series: list[list[Part]], cells: Arrangement) -> None:
+    """Files may have some of their stations in common, but not at the same time."""
+    positions = [cells.positions[parts[0].cells] for parts in series]
+    for dim in cells.sizes:
+        along = np.concatenate([own[dim] for own in positions])
+        if len(series) == 1 or np.bincount(along).max() == 1:
+            return
+    open_parts: list[Part] = []
+    for part in in_order_of_time(part for parts in series for part in parts):
+        open_parts = [other for other in open_parts if other.steps.last >= part.steps.first]
+        own = cells.positions[part.cells]
+        for other in open_parts:
+            others = cells.positions[other.cells]
+            meet = all(np.isin(own[dim], others[dim]).any() for dim in own)
+            if meet and len(shared := _shared_times(other, part)):
+                raise _overlap(other, part, shared[0])
+        open_parts.append(part)
+
+
+def _step(seconds: Array, calendar: Calendar) -> tuple[bool, int] | None:
+    """None for an irregular axis, which the first call on the flow explains."""
+    with suppress(ValueError):
+        steps = place_steps(Stamps(seconds, calendar, seconds), "start")
+        return steps.monthly, steps.per_day
+    return None
