@@ -124,6 +124,7 @@ def test_lfstat_recession_constants(name, days):
 def test_recessions_against_plain_loops():
     flows = river(3000, 6) * np.random.default_rng(1).lognormal(0, 0.3, (3000, 6))
     flows[::41, 1] = np.nan
+    flows[:, 2] = np.random.default_rng(2).normal(10, 0.1, 3000)  # where recessions form chains
     expected = []
     for flow in flows.T:
         found = slow_recessions(flow, 3)

@@ -27,6 +27,7 @@ TITLE, SECTION = Font(15, "bold"), Font(9.5, "bold")
 BODY, STRONG, QUIET = Font(8), Font(8, "bold"), Font(7, colour="0.3")
 GUTTER, PADDING = 0.12, 0.025
 WIDEST_COLUMN = 1.55
+GROUPED_FROM = 100_000
 #: The height of both plots together. A page whose text leaves them less grows beyond A4.
 LEAST_PLOTS, MOST_PLOTS = 3.0, 6.0
 #: The room for an axis's numbers and label.
@@ -92,10 +93,15 @@ def _footer(source: str, number: str) -> Block:
     return footer
 
 
+def _figure(value: float, blank: str) -> str:
+    text = names.significant(value, blank=blank)
+    return f"{int(text):,}" if text.isdigit() and value >= GROUPED_FROM else text
+
+
 def _limits(entry: Entry) -> str:
     if np.isnan(entry.lower) and np.isnan(entry.upper):
         return ""
-    return " to ".join(names.significant(side, blank="?") for side in (entry.lower, entry.upper))
+    return " to ".join(_figure(side, "?") for side in (entry.lower, entry.upper))
 
 
 def _table(block: Block, page: Page, compact: bool) -> None:
@@ -105,7 +111,7 @@ def _table(block: Block, page: Page, compact: bool) -> None:
     columns = {
         "Statistic": [entry.name.replace("_", " ") for entry in entries],
         "Meaning": [entry.meaning for entry in entries],
-        "Value": [names.significant(entry.estimate, blank="none") for entry in entries],
+        "Value": [_figure(entry.estimate, "none") for entry in entries],
         "Units": [style.unit_text(entry.units).replace(r"\$", "$") for entry in entries],
         confidence: [_limits(entry) for entry in entries],
         "Notes": [words.notes(entry, said) for entry in entries],

@@ -45,7 +45,7 @@ def draw(page: Page, frequency: Axes, history: Axes) -> None:
             style.say(ax, "No year has usable data")
         return
     levels = np.array([[e.estimate, e.lower, e.upper] for e in page.entries if e.curve])
-    low, high, is_log = _flow_range(values, levels[np.isfinite(levels)])
+    low, high, is_log = _flow_range(values, levels[np.isfinite(levels)], fitted.upper)
     # Zero has no place on a logarithmic axis, so it gets a mark of its own on the lower edge.
     floor = low if is_log else None
     handles: list[Line2D | Patch] = []
@@ -90,9 +90,11 @@ def legend_columns(page: Page) -> int:
     return 6 if longest <= SHORT_NAME else 2
 
 
-def _flow_range(values: Array, levels: Array) -> tuple[float, float, bool]:
+def _flow_range(values: Array, levels: Array, upper: bool) -> tuple[float, float, bool]:
     positive = values[values > 0]
-    top = min(max(values.max(), levels.max(initial=0)), 1.25 * values.max())
+    top = max(values.max(), levels.max(initial=0))
+    if not upper:  # a wide upper limit must not squeeze the low flows
+        top = min(top, 1.25 * values.max())
     if positive.size and values.min() >= 0 and positive.max() > LOG_FROM * positive.min():
         lowest = max(levels[levels > 0].min(initial=positive.min()), positive.min() / MOST_BELOW)
         return lowest / 1.6, 1.2 * top, True
