@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xlowflow.io import decoding, patterns
-from xlowflow.io.joining import join
+from xlowflow.io.joining.array import join
 from xlowflow.io.progress import counting
 from xlowflow.io.reading import Reader
 from xlowflow.io.sources import Source

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlowflow.io.identity import NAME_THE_RUNS, Arrangement
-from xlowflow.io.mosaic import Placement
+from xlowflow.io.joining.identity import NAME_THE_RUNS, Arrangement
+from xlowflow.io.joining.mosaic import Placement
+from xlowflow.io.joining.runs import Runs
 from xlowflow.io.parts import Part, Steps, in_order_of_time, same_period
-from xlowflow.io.runs import Runs
 from xlowflow.kernels.arrays import Array
 from xlowflow.times.calendars import Calendar
 from xlowflow.times.stamps import Stamps

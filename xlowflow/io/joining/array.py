@@ -8,15 +8,15 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.flow.labels import georeferenced
-from xlowflow.io import likeness, mosaic
 from xlowflow.io.chunking import dask_chunks
-from xlowflow.io.gauges import as_stations
-from xlowflow.io.identity import Arrangement, arrange
-from xlowflow.io.mosaic import Placement, Tile
+from xlowflow.io.joining import likeness, mosaic
+from xlowflow.io.joining.gauges import as_stations
+from xlowflow.io.joining.identity import Arrangement, arrange
+from xlowflow.io.joining.mosaic import Placement, Tile
+from xlowflow.io.joining.runs import Runs, sort_into_runs, split_off_labels
+from xlowflow.io.joining.timeline import Timeline, lay_out, require_one_calendar
 from xlowflow.io.parts import TIME, Part
-from xlowflow.io.runs import Runs, sort_into_runs, split_off_labels
 from xlowflow.io.sources import InArray
-from xlowflow.io.timeline import Timeline, lay_out, require_one_calendar
 from xlowflow.times.stamps import as_dates, fits_numpy_dates
 
 

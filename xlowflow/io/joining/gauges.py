@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.flow import labels
-from xlowflow.io.identity import is_incidental
-from xlowflow.io.matching import is_counter
+from xlowflow.io.joining.identity import is_incidental
+from xlowflow.io.joining.matching import is_counter
 from xlowflow.io.parts import Cells, Part, by_run, same_period
 
 SCENARIO = re.compile(

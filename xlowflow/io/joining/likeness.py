@@ -7,10 +7,10 @@ from typing import Any
 import xarray as xr
 
 from xlowflow.flow import units
-from xlowflow.io.identity import is_incidental
+from xlowflow.io.joining.identity import is_incidental
+from xlowflow.io.joining.timeline import JOIN_THE_DAYS
 from xlowflow.io.layout import synonyms
 from xlowflow.io.parts import Cells, Part
-from xlowflow.io.timeline import JOIN_THE_DAYS
 from xlowflow.times.bounds import PLACED
 
 

@@ -11,8 +11,8 @@ import xarray as xr
 
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.flow import labels
-from xlowflow.io import matching
-from xlowflow.io.matching import Axis, Mismatch
+from xlowflow.io.joining import matching
+from xlowflow.io.joining.matching import Axis, Mismatch
 from xlowflow.io.parts import Cells, Part, by_run, same_period
 from xlowflow.kernels.arrays import Array
 

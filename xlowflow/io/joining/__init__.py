@@ -1,0 +1,1 @@
+"""From the parts that the files give to one array: matched by cells, times and runs."""
