@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dask
 
-from tests.benchmarks import calibration, grids, large, statistics
+from tests.benchmarks import calibration, grids, large, opening, statistics
 
 SECTIONS = {
     "main": grids.main_case,
@@ -15,6 +15,7 @@ SECTIONS = {
     "shapes": grids.shapes,
     "scaling": grids.scaling,
     "graph": large.graph,
+    "opening": opening.many_files,
     "fits": statistics.fits,
     "events": statistics.events,
     "jakubowski": statistics.jakubowski,
