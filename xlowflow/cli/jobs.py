@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from xlowflow.cli import outputs, schedulers
+from xlowflow.cli import arguments, outputs, schedulers
 from xlowflow.core import checks
 from xlowflow.io.files import expand
 from xlowflow.io.opening import open_flow
@@ -30,8 +30,6 @@ def map_files(
     clip: bool,
     scheduler: str,
     workers: int | None,
-    variable: str | None = None,
-    time_dim: str | None = None,
     stamp: str = "start",
     **options: Any,
 ) -> str:
@@ -43,7 +41,8 @@ def map_files(
     if plot:
         _require_drawable(plot)
     options |= {name: _one_or_many(options[name]) for name in ("duration", "distribution")}
-    flow = open_flow(paths, variable, time_dim=time_dim)
+    opening = arguments.take_opening(options)
+    flow, time_dim = open_flow(files, **opening), opening.get("time_dim")
     model = design_model(
         flow, options.pop("duration"), standard, time_dim, stamp, negative, options
     )

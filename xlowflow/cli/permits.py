@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.cli import outputs, printing, schedulers, sites, spreadsheets
+from xlowflow.cli.arguments import take_opening
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.core.version import __version__
 from xlowflow.io.files import expand
@@ -88,8 +89,6 @@ def _job(
     level: float,
     site_ids: Sequence[str],
     select: Sequence[str],
-    variable: str | None,
-    time_dim: str | None,
     stamp: str,
     negative: str,
     scheduler: str,
@@ -97,14 +96,14 @@ def _job(
     distribution: list[str] | None,
     **options: Any,
 ) -> _Job:
-    paths = expand(files)
+    paths, opening = expand(files), take_opening(options)
     outputs.require_writable([output] if output else [], paths)
     families = distribution[0] if distribution and len(distribution) == 1 else distribution
     asked = [name for given in statistics for name in given.split(",") if name]
     request = read_request(asked, standard, level, options | {"distribution": families})
-    flow = open_flow(paths, variable, time_dim=time_dim)
+    flow, time_dim = open_flow(files, **opening), opening.get("time_dim")
     return _Job(
-        paths=paths,
+        paths=paths or [Path(url.partition("?")[0]) for url in files],
         flow=sites.chosen_sites(flow, time_dim, site_ids, select),
         request=request,
         time_dim=time_dim,
