@@ -25,6 +25,7 @@ SLOW = {
     "gathering": large.gathering,
     "schedulers": large.schedulers,
     "coverage": calibration.coverage,
+    "serial": calibration.serial,
     "rejection": calibration.rejection,
     "magnitudes": calibration.magnitudes,
 }

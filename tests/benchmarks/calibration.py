@@ -1,16 +1,20 @@
 """How often intervals cover, tests reject, and levels are exceeded."""
 
+import time
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from scipy import stats
+from scipy import special, stats
 from scipy.signal import lfilter
 
 import xlowflow
 
 PARENTS = {"pe3": stats.pearson3(0.8, 10, 2), "gev": stats.genextreme(0.1, 10, 2)}
+LOG_PARENT = stats.pearson3(-0.5, 2, 0.4)
+CORRELATIONS = (0, 0.3, 0.5)
 SAMPLES = 2000
+SERIAL_SAMPLES = 3000
 # Each group of samples gets its own seed, so that no one set of draws colours the figure.
 GROUPS = 5
 KINDS = {
@@ -21,6 +25,52 @@ KINDS = {
     "delta": "ml",
     "profile": "ml",
 }
+
+
+def correlated(parent, correlation, years, cells, seed):
+    """Annual values from `parent` whose normal scores are a first-order autoregression."""
+    noise = np.random.default_rng(seed).normal(size=(years + 50, cells))
+    scores = lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise, axis=0)[50:]
+    values = parent.ppf(special.ndtr(scores))
+    return xr.DataArray(values, {"year": np.arange(years)}, ("year", "cell"))
+
+
+def _covered(family, correlation, n):
+    of_logs = family == "lp3"
+    parent = LOG_PARENT if of_logs else PARENTS[family]
+    restore = np.exp if of_logs else np.positive
+    truth, shares = restore(parent.ppf([[0.1], [0.02]])), []
+    for seed in range(GROUPS):
+        sample = restore(correlated(parent, correlation, n, SERIAL_SAMPLES // GROUPS, [n, seed]))
+        model = sample.lowflow.fit(family, method="moments" if of_logs else "lmoments")
+        limits = model.lowflow.interval([10, 50], seed=seed).transpose("return_period", "cell")
+        shares.append(((limits.lower <= truth) & (truth <= limits.upper)).mean("cell"))
+    return " / ".join(f"{100 * share:.1f}" for share in np.mean(shares, axis=0))
+
+
+def serial(folder):
+    """The default interval with correlated years: its cost, `change`, and its coverage."""
+    for family, parent in PARENTS.items():
+        model, seconds = correlated(parent, 0.3, 30, 2000, 0).lowflow.fit(family), []
+        for allowed in (True, False):
+            start = time.process_time()
+            model.lowflow.interval(10, serial_correlation=allowed)
+            seconds.append(time.process_time() - start)
+        print(f"  {family}, 2,000 cells: {seconds[0] / seconds[1]:.2f} x independent years' time")
+    for correlation in CORRELATIONS:
+        sample = correlated(PARENTS["pe3"], correlation, 60, 2000, 0)
+        rates = [
+            float(sample.lowflow.change((0, 29), (30, 59), serial_correlation=s).significant.mean())
+            for s in (False, True)
+        ]
+        print(
+            f"  change at 10%, lag-one {correlation}: {rates[0]:.1%}; allowed for: {rates[1]:.1%}"
+        )
+    print("| Family | Correlation | n = 20 | n = 30 | n = 50 |\n|---|---|---|---|---|")
+    for family in ("pe3", "gev", "lp3"):
+        for correlation in CORRELATIONS:
+            cells = [_covered(family, correlation, n) for n in (20, 30, 50)]
+            print(f"| {family} | {correlation} | {' | '.join(cells)} |", flush=True)
 
 
 def coverage(folder):
@@ -38,7 +88,7 @@ def coverage(folder):
                 size = SAMPLES // GROUPS
                 parts = [
                     model.isel(cell=slice(seed * size, (seed + 1) * size)).lowflow.interval(
-                        [10, 50], method=kind, seed=seed
+                        [10, 50], method=kind, seed=seed, serial_correlation=False
                     )
                     for seed in range(GROUPS)
                 ]
@@ -70,10 +120,6 @@ def rejection(folder):
             f"{rates[1]:.1%}"
         )
     sample = xr.DataArray(PARENTS["pe3"].rvs((60, 4000), random_state=0), dims=("year", "cell"))
-    print(
-        "  change at 10%, 30 years each: "
-        f"{float(sample.lowflow.change((0, 29), (30, 59)).significant.mean()):.1%}"
-    )
     model = sample.lowflow.fit("lognormal", method="ml", covariate="year")
     print(
         f"  likelihood ratio at 5%, 60 years: {float((model.likelihood_ratio_p < 0.05).mean()):.1%}"

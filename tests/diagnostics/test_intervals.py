@@ -27,9 +27,8 @@ def test_the_default_interval_covers_as_stated(name, method):
 
 def test_the_pivotal_interval_of_a_normal_quantile_is_the_exact_one():
     x = stats.norm.rvs(20, 2, 25, random_state=0)
-    limits = (
-        annual(x).lowflow.fit("normal", method="moments").lowflow.interval(10, n_resamples=100_000)
-    )
+    model = annual(x).lowflow.fit("normal", method="moments")
+    limits = model.lowflow.interval(10, n_resamples=100_000, serial_correlation=False)
     factors = stats.nct.ppf([0.95, 0.05], 24, 5 * stats.norm.ppf(0.9)) / 5
     close([limits.lower, limits.upper], x.mean() - factors * x.std(ddof=1), 1e-3)
 

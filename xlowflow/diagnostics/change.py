@@ -46,6 +46,7 @@ def change(
     interval_method: Literal["auto", "pivotal", "parametric", "bootstrap"] = "auto",
     n_resamples: int | None = 1000,
     seed: int = 0,
+    serial_correlation: bool = True,
     dim: Hashable | None = None,
     **options: Unpack[FitKeywords],
 ) -> xr.Dataset:
@@ -71,6 +72,9 @@ def change(
     level, interval_method, n_resamples, seed
         See `interval`: "pivotal", "parametric" or "bootstrap", with the periods drawn
         independently. ``n_resamples=None`` gives no intervals.
+    serial_correlation : bool
+        Let the pivotal limits, and so ``significant``, allow for the correlation of one year with
+        the next within each period. False takes the years as independent.
 
     Returns
     -------
@@ -111,11 +115,23 @@ def change(
     rule = (
         None
         if n_resamples is None
-        else interval_rule(interval_method, RESAMPLING, fit_options, level, n_resamples, seed)
+        else interval_rule(
+            interval_method,
+            RESAMPLING,
+            fit_options,
+            level,
+            n_resamples,
+            seed,
+            serial_correlation=serial_correlation,
+        )
     )
     asked = checks.return_periods(return_period)
     kernel = per_family(
-        _change, inside=np.array([inside for _, inside in spans]), options=fit_options, rule=rule
+        _change,
+        inside=np.array([inside for _, inside in spans]),
+        years=years,
+        options=fit_options,
+        rule=rule,
     )
     inputs = {
         "period": periods.copy(data=np.arange(periods.size).reshape(periods.shape) + 1),
@@ -164,11 +180,18 @@ def _span(years: Array, period: Any) -> tuple[str, Array]:
 
 
 def _change(
-    family: Family, sample: Array, period: Array, periods: Array, inside: Array, **settings: Any
+    family: Family,
+    sample: Array,
+    period: Array,
+    periods: Array,
+    inside: Array,
+    years: Array,
+    **settings: Any,
 ) -> Fields:
     def against(index: int, sample: Array, periods: Array) -> Fields:
         reference, future = (sample.compress(inside[i], axis=1) for i in (0, index))
-        return kernels.change(family, reference, future, periods, **settings)
+        follows = [np.diff(years[inside[i]]) == 1 for i in (0, index)]
+        return kernels.change(family, reference, future, periods, follows=follows, **settings)
 
     sample = with_exact_zeros(sample, settings["options"])
     return arrays.by_group(period, against, sample=sample, periods=periods)

@@ -10,6 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import IntervalMethod, Numbers
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.fitting.options import FitOptions
@@ -25,6 +26,7 @@ MOST_VALUES = 50_000_000
 LIMITS = {"estimate": "", "lower": "lower limit of the ", "upper": "upper limit of the "}
 
 
+@documented
 def interval(
     model: xr.Dataset,
     return_period: Numbers | None = None,
@@ -36,6 +38,7 @@ def interval(
     seed: int = 0,
     error: float | None = None,
     covariate: Numbers | None = None,
+    serial_correlation: bool = True,
 ) -> xr.Dataset:
     """A confidence interval for a return level, or for the return period of a value.
 
@@ -51,28 +54,42 @@ def interval(
                  4.5.2); the effect of gauging errors alone, not of the record's length
     ===========  ==============================================================================
 
+    Dry years tend to follow one another, so a record says less than its length suggests. The
+    pivotal method allows for that; the other methods take the years as independent. The intervals
+    of donor and pooled models rest on the site's own years, and never on the filled ones.
+
     Parameters
     ----------
+    model : Dataset
+        A fitted model, of any kind but the bivariate.
     return_period : float or list
-        Ask for the interval of these return levels.
+        Ask for the interval of the levels with these return periods, in years.
     value : float, list or DataArray
-        Ask instead for the interval of these values' return periods (the report's 5.5.3).
-    level : float
-        The confidence, between 0 and 1.
+        Ask instead for the interval of these values' return periods (Zaidman et al. 2002, 5.5.3).
+    {level}
     method : str
-        One of the above, or "auto".
-    n_resamples, seed : int
-        The result does not depend on the chunks, the scheduler or the other cells.
+        One of the above, or "auto" for the best that the model allows.
+    {n_resamples, seed}
     error : float, optional
         For "gauging": the largest relative error, as 0.1 for 10%.
-    covariate : float, list or DataArray, optional
-        See `return_level`.
+    {covariate}
+    serial_correlation : bool
+        For "pivotal": simulate records whose years are correlated like those of the sample. The
+        years on either side of a missing one are not neighbours. False takes them as independent.
 
     Returns
     -------
     Dataset
         ``estimate``, ``lower``, ``upper`` and ``status``. The limits hold the estimate, and are
-        never below zero. Where a method gives none the status is ``NO_INTERVAL``.
+        never below zero. Where a method gives none the status is ``NO_INTERVAL``. It is
+        ``CONTRADICTED`` where too many or too few of a stationary annual model's own years lie
+        beyond a limit, by a binomial test at 5%; the family then fits the tail badly.
+
+    Raises
+    ------
+    ValueError
+        Unless just one of `return_period` and `value` is given, or if the model does not allow the
+        method.
 
     Examples
     --------
@@ -97,6 +114,7 @@ def interval(
         seed,
         value is not None,
         error,
+        serial_correlation=serial_correlation,
     )
     if value is not None:
         asked, attrs = answers.read_values(fitted, value), described("return period", "year")
@@ -141,7 +159,8 @@ def _limits(kernel: Callable[..., Fields], **inputs: Array) -> Fields:
     for side in ("lower", "upper"):
         found[side] = np.where(changed, np.nan, found[side])
     unlimited = flag(changed & ~np.isnan(found["estimate"]), Status.NO_INTERVAL)
-    return found | {"status": found["status"] | unlimited}
+    untested = flag(changed, Status.CONTRADICTED)
+    return found | {"status": found["status"] & ~untested | unlimited}
 
 
 def interval_rule(
@@ -153,6 +172,8 @@ def interval_rule(
     seed: int,
     of_period: bool = False,
     error: float | None = None,
+    *,
+    serial_correlation: bool,
 ) -> IntervalRule:
     method = checks.choice("method", method, ("auto", *known))
     if method == "auto":
@@ -179,6 +200,7 @@ def interval_rule(
         draws=Draws(checks.resamples(n_resamples), checks.seed(seed)),
         of_period=of_period,
         error=None if error is None else checks.number("error", error, 0, 1),
+        serial_correlation=bool(serial_correlation) and method == "pivotal",
     )
 
 
@@ -189,6 +211,7 @@ def interval_settings(rule: IntervalRule) -> dict[str, Any]:
         "interval_method": rule.method,
         "confidence_level": rule.level,
         "gauging_error": rule.error,
+        "serial_correlation": rule.serial_correlation,
         **draws,
     }
 

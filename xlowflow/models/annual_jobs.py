@@ -1,17 +1,21 @@
 """The observed values, intervals and goodness of fit of a model of annual values."""
 
-from collections.abc import Hashable
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import xarray as xr
 
+from xlowflow.kernels.arrays import Fields
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.fitting.nonstationary import COVARIATE_PARAMETERS
 from xlowflow.kernels.inference import goodness as goodness_kernels
-from xlowflow.kernels.inference import intervals
+from xlowflow.kernels.inference import intervals, resampling
 from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.models import fit_statistics, kept, stored
 from xlowflow.models.kinds import Fitted, Job
+from xlowflow.samples.annual import consecutive
 
 #: The delta method evaluates the curve about so many times for a cell.
 DELTA_WIDTH = 40
@@ -24,18 +28,42 @@ def observed(fitted: Fitted, call: str, counted: bool = True) -> xr.DataArray:
 
 
 def interval(fitted: Fitted, rule: IntervalRule) -> Job:
-    kernel = per_family(intervals.interval, rule=rule, options=stored.options_of(fitted.model))
-    core: list[Hashable] = []
-    inputs, width = fitted.inputs(), DELTA_WIDTH
-    if rule.method in ("delta", "profile"):
-        names = COVARIATE_PARAMETERS[:3]
-        inputs["covariance"] = stored.covariance(fitted.curve, "interval()", names)
-        core += stored.MATRIX
-    if rule.method != "delta":
-        values = kept.annual_values(fitted.model, "interval()")
-        inputs |= values.inputs | {"status": kept.flagged_status(fitted.model, values)}
-        core, width = [*core, *values.core], values.years.size
-    return Job(kernel=kernel, inputs=inputs, core=tuple(core), width=width)
+    if rule.method == "delta":
+        return _delta_interval(fitted, rule)
+    drawn = partial(resampling.replicates, method=rule.method, error=rule.error)
+    job = drawn_interval(fitted, rule, drawn)
+    return _with_covariance(job, fitted) if rule.method == "profile" else job
+
+
+def drawn_interval(fitted: Fitted, rule: IntervalRule, *replicates: Callable[..., Fields]) -> Job:
+    """Limits that hold those from each of the `replicates` of the model's own years."""
+    values = kept.annual_values(fitted.model, "interval()")
+    serial = {"serial_correlation": rule.serial_correlation, "follows": consecutive(values.years)}
+    kernel = per_family(
+        intervals.interval,
+        rule=rule,
+        options=stored.options_of(fitted.model),
+        replicates=[partial(own, **serial) for own in replicates],
+    )
+    inputs = fitted.inputs() | values.inputs | {"status": kept.flagged_status(fitted.model, values)}
+    return Job(kernel=kernel, inputs=inputs, core=values.core, width=values.years.size)
+
+
+def _delta_interval(fitted: Fitted, rule: IntervalRule) -> Job:
+    """It needs no sample; but one that is there can contradict the limits of a steady curve."""
+    model, dim = fitted.model, stored.sample_dim(fitted.model)
+    kernel = per_family(intervals.interval, rule=rule, options=stored.options_of(model))
+    job = Job(kernel=kernel, inputs=fitted.inputs(), core=(), width=DELTA_WIDTH)
+    is_steady = fitted.kind.choose is None and dim not in model["status"].dims
+    if is_steady and "sample" in model and dim in model["sample"].dims:
+        job = replace(job, inputs={**job.inputs, "sample": model["sample"]}, core=(dim,))
+    return _with_covariance(job, fitted)
+
+
+def _with_covariance(job: Job, fitted: Fitted) -> Job:
+    matrix = stored.covariance(fitted.curve, "interval()", COVARIATE_PARAMETERS[:3])
+    inputs = {**job.inputs, "covariance": matrix}
+    return replace(job, inputs=inputs, core=(*stored.MATRIX, *job.core))
 
 
 def scored_inputs(fitted: Fitted, call: str) -> dict[str, xr.DataArray]:

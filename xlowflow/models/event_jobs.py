@@ -12,7 +12,9 @@ from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily.events import year_index, yearly_extreme
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.compound import Compound
+from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.compound import CompoundRule
+from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.inference import compound, intervals
 from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.statistics.draws import Draws
@@ -59,11 +61,17 @@ def interval(fitted: Fitted, rule: IntervalRule) -> Job:
         intervals.interval,
         rule=rule,
         options=stored.options_of(fitted.model),
-        events=rule_of(fitted.attrs, values.years),
+        replicates=[partial(_replicates, rule_of(fitted.attrs, values.years))],
         curve=Compound,
     )
     inputs = fitted.inputs() | values.inputs | {"status": kept.flagged_status(fitted.model, values)}
     return Job(kernel=kernel, inputs=inputs, core=values.core, width=values.years.size)
+
+
+def _replicates(
+    rule: CompoundRule, family: Family, fit: Fields, _: FitOptions, draws: Draws
+) -> Fields:
+    return compound.replicates(family, fit, rule, draws)
 
 
 def goodness(fitted: Fitted, draws: Draws | None) -> Job:

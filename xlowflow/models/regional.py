@@ -49,7 +49,7 @@ def _interval(fitted: Fitted, rule: IntervalRule) -> Job:
     require_variables(fitted.model, "interval()", remembered)
     values = kept.annual_values(fitted.model, "interval()")
     inputs = fitted.inputs() | values.inputs | {name: fitted.model[name] for name in remembered}
-    own = {"options": stored.options_of(fitted.model), "replicates": inference.replicates}
+    own = {"options": stored.options_of(fitted.model), "replicates": [inference.replicates]}
     return Job(
         kernel=per_family(intervals.interval, rule=rule, **own),
         inputs=inputs | {"status": kept.flagged_status(fitted.model, values)},

@@ -10,6 +10,7 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import SAMPLE_YEARS, described, require_known_format
 from xlowflow.core.kinds import TAILS
 from xlowflow.core.types import Tail
+from xlowflow.kernels.arrays import Array
 from xlowflow.times.stamps import holds_times, read_stamps, time_candidates
 
 Sample = xr.DataArray | xr.Dataset
@@ -104,6 +105,24 @@ def year_numbers(sample: xr.DataArray, dim: Hashable) -> xr.DataArray:
             f"The labels of {dim!r} must be distinct years. Assign them with assign_coords."
         )
     return xr.DataArray(values.astype(float), dims=[dim])
+
+
+def consecutive(years: xr.DataArray) -> Array:
+    """For each label but the first, whether it is the year after the one before.
+
+    Labels that do not tell the year are taken to follow one another.
+    """
+    numbers = years.coords["year"].values if "year" in years.coords else years.values
+    if np.shape(numbers) != years.shape:
+        numbers = years.values
+    if holds_times(years):
+        stamps = read_stamps(years)
+        numbers = stamps.seconds / (365.25 * 86_400)
+    if numbers.dtype.kind in "OU" and all(str(label).isdecimal() for label in numbers):
+        numbers = numbers.astype(float)
+    if numbers.dtype.kind not in "iuf":
+        return np.ones(years.size - 1, bool)
+    return np.abs(np.diff(numbers.astype(float))) < 1.5
 
 
 def require_years(held: int, min_years: int) -> int:

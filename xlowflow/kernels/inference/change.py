@@ -1,5 +1,7 @@
 """The change of a return level between two periods."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from xlowflow.kernels.arrays import Array, Fields
@@ -25,8 +27,12 @@ def change(
     periods: Array,
     options: FitOptions,
     rule: IntervalRule | None,
+    follows: Sequence[Array],
 ) -> Fields:
-    """Over (cell, return period), from the two periods' samples."""
+    """Over (cell, return period), from the two periods' samples.
+
+    `follows` says for each of them which columns are the year after the one before.
+    """
     upper = options.upper
     fits = [
         fit_sample(sample, family, options) | {"sample": sample} for sample in (reference, future)
@@ -54,14 +60,15 @@ def change(
         "n_future": fits[1]["n"],
         "status": status,
     }
-    return (
-        result if rule is None else result | _limits(family, fits, periods, options, rule, result)
-    )
+    if rule is None:
+        return result
+    return result | _limits(family, fits, follows, periods, options, rule, result)
 
 
 def _limits(
     family: Family,
     fits: list[Fields],
+    follows: Sequence[Array],
     periods: Array,
     options: FitOptions,
     rule: IntervalRule,
@@ -71,7 +78,13 @@ def _limits(
         Curve.of(
             family,
             resampling.replicates(
-                family, fit, options, rule.method, rule.draws.independent(number + 1)
+                family,
+                fit,
+                options,
+                rule.draws.independent(number + 1),
+                method=rule.method,
+                serial_correlation=rule.serial_correlation,
+                follows=follows[number],
             ),
         )
         for number, fit in enumerate(fits)

@@ -1,6 +1,6 @@
 """Confidence limits of return levels and return periods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,12 +12,11 @@ from xlowflow.kernels.distributions import answers
 from xlowflow.kernels.distributions.compound import Compound, CurveType
 from xlowflow.kernels.distributions.curve import Curve
 from xlowflow.kernels.distributions.families import Family
-from xlowflow.kernels.fitting.compound import CompoundRule
+from xlowflow.kernels.fitting.annual import with_exact_zeros
 from xlowflow.kernels.fitting.options import FitOptions
-from xlowflow.kernels.inference import compound as event_inference
-from xlowflow.kernels.inference import delta, resampling
+from xlowflow.kernels.inference import delta
+from xlowflow.kernels.inference.contradiction import contradicted
 from xlowflow.kernels.statistics.draws import Draws
-from xlowflow.kernels.statistics.values import as_sample
 from xlowflow.kernels.status import Status, flag, has
 
 # Limits from the refits that succeeded would be biased if many did not.
@@ -35,6 +34,8 @@ class IntervalRule:
     #: Whether flows are given and return periods wanted.
     of_period: bool = False
     error: float | None = None
+    #: Whether the limits allow for the correlation of one year with the next.
+    serial_correlation: bool = False
 
 
 def statistic_of(curve: Curve | Compound, asked: Array, upper: bool, of_period: bool) -> Array:
@@ -61,12 +62,14 @@ def interval(
     asked: Array,
     rule: IntervalRule,
     options: FitOptions,
-    events: CompoundRule | None = None,
     curve: CurveType = Curve,
-    replicates: Replicates | None = None,
+    replicates: Sequence[Replicates] = (),
     **fit: Array,
 ) -> Fields:
-    """`estimate`, `lower`, `upper` and `status` over (cell, asked)."""
+    """`estimate`, `lower`, `upper` and `status` over (cell, asked).
+
+    The limits hold those from each of the `replicates`, which the likelihood methods do not use.
+    """
     upper = options.upper
 
     def statistic(drawn: Curve | Compound, rows: Array | slice = slice(None)) -> Array:
@@ -76,31 +79,12 @@ def interval(
     centre = statistic(curve.of(family, as_one_draw))[:, 0]
     if rule.method in ("delta", "profile"):
         limits = _likelihood_limits(family, fit, options, statistic, centre, rule)
-    elif replicates is not None:
-        found = replicates(family, fit, options, rule.draws)
-        limits = percentile_limits(statistic(curve.of(family, found)), rule.level)
-    elif events is not None:
-        found = event_inference.replicates(family, fit, events, rule.draws)
-        limits = percentile_limits(statistic(curve.of(family, found)), rule.level)
     else:
-        found = resampling.replicates(family, fit, options, rule.method, rule.draws, rule.error)
-        values = statistic(curve.of(family, found))
-        if rule.method == "jackknife":
-            limits = _jackknife_limits(
-                np.moveaxis(values, 1, -1), centre, fit["n"][:, None], rule.level
-            )
-            # Among dry years nothing moves when one is left out, though their share is uncertain.
-            mixed = (fit["p_zero"] > 0) & (fit["p_zero"] < 1)
-            limits[:, mixed[:, None] & (limits[0] == limits[1])] = np.nan
-        else:
-            limits = percentile_limits(values, rule.level)
-    if "sample" in fit:  # years that were sliced off after the fit would give another's limits
-        held = (
-            arrays.count(as_sample(fit["sample"]))
-            if events is None
-            else (fit["accepted"] == 1).sum(axis=1)
+        drawn = (own(family, fit, options, rule.draws) for own in replicates)
+        each = np.stack(
+            [_drawn_limits(statistic(curve.of(family, own)), centre, fit, rule) for own in drawn]
         )
-        limits[:, held != fit["n"]] = np.nan
+        limits = np.stack([each[:, 0].min(axis=0), each[:, 1].max(axis=0)])
     if rule.of_period:
         estimate, status = answers.period_with_status(family, asked, fit, upper, curve)
         if rule.method in ("delta", "profile", "jackknife"):  # nothing varies beyond the bound
@@ -112,7 +96,33 @@ def interval(
         limits = np.where(np.isinf(limits), np.nan, np.maximum(limits, 0))
     lower, higher = np.minimum(limits[0], estimate), np.maximum(limits[1], estimate)
     status |= flag(~np.isnan(estimate) & (np.isnan(lower) | np.isnan(higher)), Status.NO_INTERVAL)
+    if curve is Curve and "sample" in fit and rule.method != "gauging":
+        status |= _contradiction(fit, asked, lower, higher, options, rule.of_period)
     return {"estimate": estimate, "lower": lower, "upper": higher, "status": status}
+
+
+def _contradiction(
+    fit: Fields, asked: Array, lower: Array, higher: Array, options: FitOptions, of_period: bool
+) -> Array:
+    sample = np.maximum(with_exact_zeros(fit["sample"], options), 0)
+    if of_period:
+        flows, chances = (asked, asked), (1 / lower, 1 / higher)
+    else:
+        flows, chances = (higher, lower) if options.upper else (lower, higher), (1 / asked,) * 2
+    # A constant's limits miss its one value by a rounding.
+    testable = (arrays.count(sample) == fit["n"]) & (fit["scale"] > 0)
+    found = contradicted(sample, flows, chances, options.upper)
+    return flag(found & testable[:, None], Status.CONTRADICTED)
+
+
+def _drawn_limits(values: Array, centre: Array, fit: Fields, rule: IntervalRule) -> Array:
+    if rule.method != "jackknife":
+        return percentile_limits(values, rule.level)
+    limits = _jackknife_limits(np.moveaxis(values, 1, -1), centre, fit["n"][:, None], rule.level)
+    # Among dry years nothing moves when one is left out, though their share is uncertain.
+    mixed = (fit["p_zero"] > 0) & (fit["p_zero"] < 1)
+    limits[:, mixed[:, None] & (limits[0] == limits[1])] = np.nan
+    return limits
 
 
 def _jackknife_limits(values: Array, centre: Array, n: Array, level: float) -> Array:

@@ -3,27 +3,33 @@
 For each set of uniform draws, the parameters are solved for that turn those very draws into a
 sample with the observed centre, spread and skewness. Unlike the bootstrap, this allows for the
 way that a small sample understates its skewness. The draws are the same for all cells, so their
-statistics are tabulated once over the shapes, and a cell only interpolates.
+statistics are tabulated once over the shapes, and a cell only interpolates. Where a record's years
+are correlated, so are the draws.
 """
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting import matching
-from xlowflow.kernels.fitting.annual import split_zeros
+from xlowflow.kernels.fitting.annual import FEWEST_VALUES, split_zeros, with_exact_zeros
 from xlowflow.kernels.fitting.options import FitOptions
-from xlowflow.kernels.statistics import moments
+from xlowflow.kernels.statistics import moments, serial
 from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.kernels.statistics.values import as_sample
 
 SCORES = np.linspace(-6, 6, 1201)
 SKEWNESS_NODES = np.tanh(np.linspace(-2.2, 2.2, 129))
 VARIATION_NODES = special.expit(np.linspace(-11, 5, 257))
+#: Each length of record has eight correlated tables, so they hold only every so many shapes.
+CORRELATED_STEP = 4
+#: The shapes, and the centre, log spread and ratio of the draws over (shape, draw).
+Table = tuple[Array, Array, Array, Array]
 
 
 def applies(options: FitOptions) -> bool:
@@ -39,34 +45,50 @@ def _statistics(family: Family, ordered: Array, method: str) -> list[Array]:
     return [centre, centre, spread / centre] if family.from_zero else [centre, spread, ratio]
 
 
-@lru_cache(maxsize=32)
-def _table(family: Family, method: str, n: int, draws: Draws) -> tuple[Array, Array, Array, Array]:
-    """The shapes, and the centre, log spread and ratio of the draws over (shape, draw)."""
+@cache
+def _quantiles(family: Family) -> tuple[Array, Array]:
+    """The shapes, and the standard quantiles over (shape, normal score)."""
     form, shapes = family.form, np.full(1, np.nan)
     if family.has_shape:
         inverse = matching.shape_from_t2 if family.from_zero else matching.shape_from_t3
         shapes = inverse(form)(VARIATION_NODES if family.from_zero else SKEWNESS_NODES)
         shapes = shapes[np.isfinite(shapes)]
-    scores = special.ndtri(np.sort(draws.uniforms(n), axis=1))
+    return shapes, np.stack([form.ppf(special.ndtr(SCORES), np.array(own)) for own in shapes])
+
+
+def _table(family: Family, method: str, series: Array, step: int) -> Table:
+    """Of normal series over (draw, year), at every `step`-th shape and the last."""
+    shapes, grids = _quantiles(family)
+    nodes = np.union1d(np.arange(0, len(shapes), step), [len(shapes) - 1])
+    scores = np.sort(series, axis=1)
     position = np.clip((scores - SCORES[0]) / (SCORES[1] - SCORES[0]), 0, len(SCORES) - 1.001)
     index, weight = position.astype(np.intp), position % 1
-    table = np.empty((3, len(shapes), draws.size))
-    for node, shape in enumerate(shapes):
-        grid = form.ppf(special.ndtr(SCORES), np.array(shape))
-        table[:, node] = _statistics(family, grid[index] + weight * np.diff(grid)[index], method)
+    table = np.empty((3, len(nodes), len(series)))
+    for row, grid in enumerate(grids[nodes]):
+        table[:, row] = _statistics(family, grid[index] + weight * np.diff(grid)[index], method)
     # Extreme shapes can round a whole sample to one value; the ratio must still ascend.
     ratio = np.fmax.accumulate(np.where(np.isfinite(table[2]), table[2], -np.inf), axis=0)
-    return shapes, table[0], np.log(table[1]), ratio
+    return shapes[nodes], table[0].copy(), np.log(table[1]), ratio
 
 
-def _solve(n: int, wet: Array, family: Family, method: str, draws: Draws) -> Fields:
-    centre, spread, ratio = (
-        s[:, None] for s in _statistics(family, family.transform(wet[:, :n]), method)
-    )
-    shapes, centres, log_spreads, ratios = _table(family, method, n, draws)
-    draw = np.arange(draws.size)
-    low = np.zeros((len(wet), draws.size), np.intp)
-    high = np.full((len(wet), draws.size), len(shapes) - 1)
+@lru_cache(maxsize=48)
+def _independent_table(family: Family, method: str, n: int, draws: Draws) -> Table:
+    return _table(family, method, serial.normal_series(n, 0, draws), 1)
+
+
+@lru_cache(maxsize=256)
+def _correlated_table(family: Family, method: str, n: int, tenths: int, draws: Draws) -> Table:
+    return _table(family, method, serial.normal_series(n, tenths, draws), CORRELATED_STEP)
+
+
+def _solve(family: Family, table: Table, observed: Array) -> Fields:
+    """From the three statistics over (cell, statistic)."""
+    centre, spread, ratio = observed.T[:, :, None]
+    shapes, centres, log_spreads, ratios = table
+    cells, size = len(observed), ratios.shape[1]
+    draw = np.arange(size)
+    low = np.zeros((cells, size), np.intp)
+    high = np.full((cells, size), len(shapes) - 1)
     for _ in range((len(shapes) - 1).bit_length()):
         middle = (low + high) // 2
         above = ratios[middle, draw] <= ratio
@@ -90,21 +112,57 @@ def _solve(n: int, wet: Array, family: Family, method: str, draws: Draws) -> Fie
     return {"location": centre - scale * between(centres), "scale": scale, "shape": shape}
 
 
-def replicates(family: Family, fit: Fields, options: FitOptions, draws: Draws) -> Fields:
-    """The parameters of a `Curve` over (cell, draw), for a fit that holds its `sample`."""
-    wet, n_dry = split_zeros(as_sample(fit["sample"]), options)
+def _curve_statistics(family: Family, fit: Fields) -> list[Array]:
+    """What `_statistics` gives, by L-moments, for a sample that the curve fits exactly."""
+    l1, l2 = family.form.lmoments(fit["shape"])
+    centre, spread = fit["location"] + fit["scale"] * l1, fit["scale"] * l2
+    if family.from_zero:
+        return [centre, centre, spread / centre]
+    ratio = family.form.t3(fit["shape"]) if family.has_shape else np.zeros(len(centre))
+    return [centre, spread, ratio]
+
+
+def replicates(
+    family: Family,
+    fit: Fields,
+    options: FitOptions,
+    draws: Draws,
+    *,
+    serial_correlation: bool = False,
+    follows: Array | None = None,
+    about_curve: bool = False,
+) -> Fields:
+    """The parameters of a `Curve` over (cell, draw), for a fit that holds its `sample`.
+
+    `about_curve` is for a curve that owes something to other sites. It is then given the errors
+    of a fit to as many years as the site's own. For `follows` see `serial.correlation_tenths`.
+    """
+    sample = as_sample(fit["sample"])
+    wet, n_dry = split_zeros(sample, options)
     n_wet = arrays.count(wet)
-    found = {
-        name: np.repeat(fit[name][:, None], draws.size, axis=1)
-        for name in ("location", "scale", "shape", "p_zero", "p_cut")
-    }
-    rows = np.flatnonzero(fit["scale"] > 0)
+    method = "moments" if options.method == "moments" else "lmoments"
+    found = {name: np.repeat(fit[name][:, None], draws.size, axis=1) for name in PARAMETERS}
+    found["scale"][(fit["scale"] > 0) & (n_wet < FEWEST_VALUES)] = np.nan
+    rows = np.flatnonzero((fit["scale"] > 0) & (n_wet >= FEWEST_VALUES))
+
+    def solve(key: int, wet: Array, **curve: Array) -> Fields:
+        n, tenths = divmod(key, 10)
+        if tenths:
+            table = _correlated_table(family, method, n, tenths, draws)
+        else:
+            table = _independent_table(family, method, n, draws)
+        if about_curve:
+            observed = _curve_statistics(family, curve)
+        else:
+            observed = _statistics(family, family.transform(wet[:, :n]), method)
+        return _solve(family, table, np.stack(observed, axis=1))
+
     if rows.size:
-        method = "moments" if options.method == "moments" else "lmoments"
-        solved = arrays.by_group(
-            n_wet[rows], lambda n, wet: _solve(n, wet, family, method, draws), wet=wet[rows]
-        )
-        arrays.put(found, rows, solved)
+        keys = 10 * n_wet[rows]
+        if serial_correlation:
+            keys += serial.correlation_tenths(with_exact_zeros(sample[rows], options), follows)
+        curve = {name: fit[name][rows] for name in ("location", "scale", "shape")}
+        arrays.put(found, rows, arrays.by_group(keys, solve, wet=wet[rows], **curve))
     return found | {"p_zero": dry_shares(fit["p_zero"], n_dry, n_wet, draws)}
 
 

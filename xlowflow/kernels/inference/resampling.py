@@ -42,13 +42,18 @@ def replicates(
     family: Family,
     fit: Fields,
     options: FitOptions,
-    method: str,
     draws: Draws,
+    *,
+    method: str,
     error: float | None = None,
+    serial_correlation: bool = False,
+    follows: Array | None = None,
 ) -> Fields:
     """The parameters of a `Curve` over (cell, draw), for a fit that holds its `sample`."""
     if method == "pivotal":
-        return pivotal.replicates(family, fit, options, draws)
+        return pivotal.replicates(
+            family, fit, options, draws, serial_correlation=serial_correlation, follows=follows
+        )
     (sample,) = arrays.compact(as_sample(fit["sample"]))
     sample[np.isnan(fit["p_zero"])] = np.nan
     n, width = arrays.count(sample)[:, None, None], sample.shape[1]
