@@ -87,10 +87,10 @@ def test_files_that_would_be_misread_are_refused(parts, message, tmp_path):
 
 
 def test_other_files_are_refused_by_name(tmp_path):
-    (tmp_path / "gauge.csv").write_text("date,flow\n2001-01-01,3\n")
+    (tmp_path / "gauge.csv").write_text("name,area\nThames,3\n")
     (tmp_path / "page.nc").write_text("<html>Not found</html>")
     for name, message in (
-        ("gauge.csv", "pandas.*docs/loading.md"),
+        ("gauge.csv", "no column of dates"),
         ("page.nc", "not a NetCDF"),
         ("absent.nc", "no such file"),
     ):

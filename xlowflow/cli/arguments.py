@@ -4,7 +4,10 @@ import argparse
 from typing import Any
 
 #: The arguments that are keywords of `open_flow`.
-OPENING = ("variable", "time_dim", "missing_values", "group", "historical", "units", "date_format")
+OPENING = (
+    *("variable", "time_dim", "missing_values", "group", "historical"),
+    *("units", "date_format", "decimal"),
+)
 
 
 def number_or_name(text: str) -> int | str:
@@ -29,12 +32,13 @@ def add_input(parser: argparse.ArgumentParser) -> None:
         metavar="FLOW",
         help="undeclared codes for a missing flow, such as 9999",
     )
-    add("--group", help="the NetCDF or Zarr group that holds the flow, if several do")
+    add("--group", help="the group or sheet that holds the flow, if several do")
     add(
         "--historical", metavar="RUN", help="the value of a pattern's {name} that precedes the rest"
     )
     add("--units", help="of flow whose files state none, such as m3/s; nothing is converted")
     add("--date-format", metavar="FORMAT", help="of a table's dates, such as %%d/%%m/%%Y")
+    add("--decimal", metavar="MARK", help="of a table's numbers, . or , if it is in doubt")
 
 
 def take_opening(options: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-from xlowflow.io import classic, patterns
+from xlowflow.io import classic, patterns, tables
 
 COMPRESSIONS = ("zlib", "szip", "zstd", "bzip2", "blosc")
 ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
@@ -42,6 +42,8 @@ def kind_of(location: Path | str) -> Literal["netcdf", "zarr", "table"]:
     is_archive = head.startswith(b"PK") or head[257:262] == b"ustar"
     if not is_archive and any(head.startswith(b"\x89HDF", start) for start in HDF5_STARTS):
         return "netcdf"
+    if tables.is_table(location, head):
+        return "table"
     raise ValueError(_what_else(location, head))
 
 
@@ -67,11 +69,9 @@ def _what_else(path: Path, head: bytes) -> str:
             "it is a GRIB file, not a NetCDF file. Download NetCDF, or open it with xarray and "
             "cfgrib, and call .lowflow on that"
         )
-    if path.suffix.lower() in (".csv", ".txt", ".tsv", ".rdb") or (
-        b"\0" not in head and b"," in head
-    ):
-        return (
-            "it is a text table (CSV), not NetCDF. Read it with pandas, as in the recipe "
-            "'CSV files' on the manual's page 'Loading data' (docs/loading.md)"
-        )
-    return "it is not a NetCDF file. Give NetCDF or Zarr, or open it with xarray yourself"
+    if path.suffix.lower() == ".xls":
+        return "it is a workbook in Excel's old format. Save it as XLSX or CSV"
+    return (
+        "it is not a NetCDF file. Give NetCDF, Zarr or a gauge table, or open it with xarray "
+        "yourself"
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -23,6 +23,7 @@ def open_flow(
     historical: str | None = None,
     units: str | None = None,
     date_format: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     storage_options: Mapping[str, Any] | None = None,
 ) -> xr.DataArray:
     """Open streamflow from NetCDF files, Zarr stores or gauge tables as one lazy array.
@@ -32,6 +33,10 @@ def open_flow(
     by name. Positions, ids, catchment areas and the map projection become coordinates. Time
     bounds place the stamps, a forecast is dated by its valid time, and whatever a file marks as
     missing is NaN. No flow is read until a result is computed, so the files must stay in place.
+
+    A gauge table is CSV, other delimited text, XLSX or the USGS's RDB, of up to 200 MB, and is read
+    at once. It holds one gauge, a column for each gauge, or a row for each gauge and date.
+    `variable` and `time_dim` then name columns, and `group` a workbook's sheet.
 
     Parameters
     ----------
@@ -55,7 +60,10 @@ def open_flow(
     units : str, optional
         The units of flow whose files state none, such as ``"m3/s"``. Nothing is converted.
     date_format : str, optional
-        The format of a gauge table's dates, such as ``"%d/%m/%Y"``, where they are ambiguous.
+        The format of a gauge table's dates, such as ``"%d/%m/%Y"``, where they are ambiguous;
+        or ``"excel"`` for a spreadsheet's day numbers.
+    decimal : {".", ","}, optional
+        The decimal mark of a gauge table, where numbers such as 1,234 leave it in doubt.
     storage_options : dict, optional
         Passed to fsspec for a URL, such as ``{"anon": True}`` for a public bucket.
 
@@ -73,7 +81,7 @@ def open_flow(
         If a file is damaged or of another kind, if it is unclear which variable is the flow, or
         if files overlap or differ in units, calendar, time step or cells.
     ImportError
-        For a Zarr store, without the ``zarr`` extra.
+        For a Zarr store, without the ``zarr`` extra, or a workbook, without ``report``.
 
     Examples
     --------
@@ -89,6 +97,8 @@ def open_flow(
     (['ssp126', 'ssp585'], (2, 730, 4, 5))
     """
     _require_text(group=group, historical=historical, units=units, date_format=date_format)
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
     if not isinstance(storage_options, Mapping | None):
         raise TypeError(f"storage_options must be a dict, not {type(storage_options).__name__}.")
     reader = Reader(
@@ -98,6 +108,7 @@ def open_flow(
         codes=decoding.as_codes(missing_values),
         units=units,
         date_format=date_format,
+        decimal=decimal,
         storage_options=storage_options,
     )
     matches = patterns.find(paths, storage_options)

@@ -13,7 +13,7 @@ import xarray as xr
 from xlowflow.flow import labels
 from xlowflow.flow.storage import ATTRIBUTES, read_storage
 from xlowflow.flow.validity import RANGE_MASKS_FLOWS, DataWarning, Decoder, warn_of_zero_fill
-from xlowflow.io import decoding, files, headers, ragged
+from xlowflow.io import decoding, files, headers, ragged, tables
 from xlowflow.io.chunking import dask_chunks
 from xlowflow.io.headers import Entry, Group, Groups
 from xlowflow.io.layout import Layout, find_flow, needs_unpacking, outline, read_layout, schema
@@ -35,15 +35,15 @@ class Reader:
     codes: tuple[float, ...]
     units: str | None
     date_format: str | None
+    decimal: str | None
     storage_options: Mapping[str, Any] | None
     _pool: Pool = field(default_factory=Pool)
     _found: dict[Hashable, tuple[str, Hashable, Layout | None]] = field(default_factory=dict)
     _range_warning: DataWarning = field(default_factory=lambda: DataWarning(RANGE_MASKS_FLOWS))
 
     def read(self, match: Match) -> Part:
-        if files.kind_of(match.location) == "zarr":
-            return self._zarr(match)
-        return self._netcdf(match)
+        kind = files.kind_of(match.location)
+        return {"netcdf": self._netcdf, "zarr": self._zarr, "table": self._table}[kind](match)
 
     def _find(self, groups: Groups) -> tuple[str, Hashable, Layout | None]:
         """The flow's group and name, and its layout unless it has to be unpacked first."""
@@ -101,6 +101,18 @@ class Reader:
         block = _block(entry, raw.encoding.get("chunks"), layout, decoding.decoded_type(raw))
         flows = decoding.decode(raw.chunk(dict(zip(raw.dims, block, strict=True))), self.codes)
         return self._part(match, groups[path], layout, InArray(flows.data), block, {})
+
+    def _table(self, match: Match) -> Part:
+        flow = tables.read_table(
+            Path(match.location),
+            variable=self.variable,
+            time_dim=self.time_dim,
+            group=self.group,
+            date_format=self.date_format,
+            decimal=self.decimal,
+            missing_values=self.codes,
+        )
+        return self._of_decoded(match, flow.to_dataset(), flow.name, {})
 
     def _of_decoded(
         self, match: Match, data: xr.Dataset, flow: Hashable, encoding: dict[str, Any]

@@ -1,0 +1,170 @@
+"""Which columns hold the flows, and which one tells the gauges apart."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from xlowflow.flow.units import canonical
+from xlowflow.io.tables import dates, names, numbers, usgs
+from xlowflow.io.tables.header import Table, column_called, listed
+
+OPTION = "variable= (--variable)"
+#: Columns that hold numbers, but no flow.
+DESCRIPTIVE = (
+    *(names.YEAR, names.MONTH, names.DAY, names.HOUR, names.CLOCK, names.COUNTER, names.REMARK),
+    *(names.STATION_ID, names.BARE_ID, names.STATION_NAME, names.LATITUDE, names.LONGITUDE),
+    names.UNITS,
+    re.compile(r"param(eter)?( code)?|(statistic|time series|daily) id|geometry|last modified"),
+)
+SAMPLED_TEXTS = 1000
+
+
+class NoFlowError(ValueError):
+    """No column holds discharge, as for a site of an RDB file that measures only its stage."""
+
+
+def id_column(table: Table, taken: int | None) -> int | None:
+    """The column of the gauges' ids, or else of their names. `taken` is the flow's, if known."""
+    body = table.body
+    free = [c for c in range(len(table.header)) if c not in (*table.time_columns, taken)]
+    free = [column for column in free if body.codes[:, column].any()]
+    named = [
+        column
+        for pattern in (names.STATION_ID, names.BARE_ID, names.STATION_NAME)
+        for column in names.columns_named(pattern, table.header)
+        if column in free and len(free) + (taken is not None) > 1
+    ]
+    repeats = 2 * len(np.unique(table.times)) <= len(body) + 1 and len(body) > 1
+    # Where no value returns on another date, the column numbers the rows or measures something.
+    one_date = len(np.unique(table.times)) == 1
+    named = [c for c in named if one_date or 2 * len(body.distinct(c)) <= len(body) + 1]
+    if named:
+        # A river's name may be shared by gauges that another column tells apart.
+        return max(named, key=lambda c: (_tells_apart(table, c), _is_code(table.header[c])))
+    remarks = names.columns_named(names.REMARK, table.header)
+    worded = [c for c in free if c not in remarks and not _holds_values(table, c)]
+    telling = [c for c in worded if repeats and _tells_apart(table, c)]
+    return telling[0] if telling else None
+
+
+def _is_code(name: str) -> bool:
+    return bool(re.search(r"(id|no|nr|number|code)$", names.words(name)))
+
+
+def _tells_apart(table: Table, column: int) -> bool:
+    pairs = pd.DataFrame({"time": table.times, "id": table.body.codes[:, column]})
+    return not pairs.duplicated().any()
+
+
+def _holds_values(table: Table, column: int) -> bool:
+    """An empty column may be a gauge without a record."""
+    texts = table.body.distinct(column)[:SAMPLED_TEXTS]
+    if any(numbers.is_value(text) for text in texts):
+        return not all(dates.is_date(text) and not text.isdigit() for text in texts)
+    return all(numbers.MISSING.fullmatch(text) for text in texts)
+
+
+def chosen_column(table: Table, variable: str | None) -> int | None:
+    return None if variable is None else column_called(variable, table.header, OPTION)
+
+
+def flow_columns(table: Table, ids: int | None) -> list[int]:
+    """One column, or one for each gauge."""
+    header = table.header
+    free = [c for c in range(len(header)) if c not in (*table.time_columns, ids)]
+    numeric = [c for c in free if _holds_values(table, c) and not _is_filler(table, c)]
+    described = {c for pattern in DESCRIPTIVE for c in names.columns_named(pattern, header)}
+    candidates = [c for c in numeric if c not in described or names.flow_units(table.units[c])]
+    coded = usgs.discharge_columns(header, candidates)
+    found = [c for c in candidates if not _is_other_quantity(table, c)] if coded is None else coded
+    if coded is None and ids is None and (lettered := _lettered_gauges(header, numeric)):
+        return _named_once(table, sorted({*found, *lettered}))
+    if not found:
+        raise NoFlowError(
+            f"none of its columns holds discharge, by their names and values: {listed(header)}. "
+            f"If one does, name it with {OPTION}"
+        )
+    plain = [column for column in found if _is_plainly_flow(header[column])]
+    if plain and coded is None:  # other numbers beside it are no rivals, unless they may be flows
+        found = [c for c in found if c in plain or _may_be_flow(table, c)]
+    if ids is not None:
+        found = [column for column in found if table.body.codes[:, column].any()] or found[:1]
+    if len(found) > 1 and (plain or coded or ids is not None):
+        raise ValueError(
+            f"several columns could be the flow: {listed([header[c] for c in found])}. Name one "
+            f"with {OPTION}, or give each gauge's column a name of its own"
+        )
+    return _named_once(table, found)
+
+
+def _may_be_flow(table: Table, column: int) -> bool:
+    name = names.words(table.header[column])
+    is_id = re.search(r"\d{3}", name)
+    return bool(is_id or names.FLOW.search(name) or names.flow_units(table.units[column]))
+
+
+def _named_once(table: Table, found: list[int]) -> list[int]:
+    labels = pd.Index([names.split_units(table.header[column])[0] for column in found])
+    if len(found) > 1 and "" in labels:
+        raise ValueError(
+            "it has several columns of numbers, and not all have a name. Name them in a header row"
+        )
+    if labels.has_duplicates:
+        twice = labels[labels.duplicated()][0]
+        raise ValueError(f"two columns are called {twice!r}. Give each gauge's its own name")
+    return found
+
+
+def _is_filler(table: Table, column: int) -> bool:
+    """A column without a name that is empty, or numbers the rows as pandas and R do."""
+    if table.header[column]:
+        return False
+    texts = table.body.distinct(column)
+    leads = column < min(table.time_columns) and any(table.header)
+    return not texts or (leads and all(text.isdigit() for text in texts))
+
+
+def _is_other_quantity(table: Table, column: int) -> bool:
+    name = names.words(names.split_units(table.header[column])[0])
+    return bool(names.OTHER_QUANTITY.fullmatch(name)) or names.is_other_unit(table.units[column])
+
+
+def _lettered_gauges(header: list[str], numeric: list[int]) -> list[int]:
+    """Beside gauges called A and B, those called H, Q or X are gauges too, and not symbols."""
+    lettered = [c for c in numeric if len(header[c]) == 1 and header[c].isalpha()]
+    return lettered if {header[column].lower() for column in lettered} & set("abc") else []
+
+
+def _is_plainly_flow(name: str) -> bool:
+    """Whether the name says "flow" and nothing that could be a gauge's name."""
+    bare, units = names.split_units(name)
+    text = names.words(re.sub(r"[()\[\]]", " ", bare))
+    says_flow = bool(names.FLOW.search(text) or units)
+    return says_flow and not names.OF_FLOW.sub("", names.FLOW.sub("", text)).strip()
+
+
+def stated_units(table: Table, columns: list[int]) -> list[str]:
+    """All that the table says of the flows' units, in any spelling."""
+    stated = [table.units[column] for column in columns]
+    stated += [usgs.UNITS for column in columns if usgs.states_cubic_feet(table.header, column)]
+    for column in names.columns_named(names.UNITS, table.header):
+        stated += table.body.distinct(column)
+    for column in columns:
+        # Brackets after "flow" hold units, though they be none that are known here.
+        unknown = re.fullmatch(r"(.+?)\s*[(\[]([^()]+/[^()]+)[)\]]", table.header[column])
+        if unknown and not table.units[column] and _is_plainly_flow(unknown[1]):
+            stated.append(unknown[2])
+    if not any(stated):
+        lines = (re.fullmatch(r"units?[\w ]*?[:= ] *(\S+)", t, re.I) for t in table.preamble)
+        stated = [line[1] for line in lines if line and names.flow_units(line[1])]
+    return [names.flow_units(text) or text for text in stated if text]
+
+
+def one_unit(stated: list[str]) -> str | None:
+    if len(kinds := {canonical(text): text for text in stated}) > 1:
+        raise ValueError(
+            f"its flows are in different units: {listed(list(kinds.values()))}. Convert them to "
+            "one, or put them in files of their own"
+        )
+    return stated[0] if stated else None

@@ -1,0 +1,181 @@
+"""From the rows of any shape of table to flow over time and gauges."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.io.tables import columns, names, numbers, usgs
+from xlowflow.io.tables.cells import MOST_CELLS, TOO_LARGE
+from xlowflow.io.tables.header import Table
+from xlowflow.io.tables.text import UNREADABLE
+from xlowflow.kernels.arrays import Array
+
+POSITIONS = {
+    "lat": (names.LATITUDE, {"standard_name": "latitude", "units": "degrees_north"}),
+    "lon": (names.LONGITUDE, {"standard_name": "longitude", "units": "degrees_east"}),
+}
+#: A title or comment such as "Station ID: 39001" or "GRDC-No.: 6335020".
+ID_IN_PREAMBLE = re.compile(r"(?:station|site|gauge|grdc)[-_ ](?:id|no|number)\.?:? +(\w+)", re.I)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Readings:
+    """The flows of one table, or of one site's part of an RDB file."""
+
+    times: Array
+    rows: Array
+    #: Over the rows and the columns of flow.
+    flows: Array
+    #: The gauges' ids. One gauge that is not named has the empty one.
+    stations: list[str]
+    #: The place of each flow in `stations`, which broadcasts against `flows`.
+    places: Array
+    units: list[str]
+    #: For each of the coordinates station_name, lat and lon, its value by id.
+    details: dict[str, dict[str, object]]
+
+
+def read_gauges(
+    table: Table, variable: str | None, decimal: str | None, codes: tuple[float, ...]
+) -> Readings:
+    table = usgs.in_standard_time(usgs.only_discharge(table))
+    chosen = columns.chosen_column(table, variable)
+    ids = columns.id_column(table, chosen)
+    found = columns.flow_columns(table, ids) if chosen is None else [chosen]
+    if decimal is None and table.body.separator == "\t" and "agency_cd" in table.header:
+        decimal = None if _has_decimal_comma(table, found[0]) else "."
+    flows = numbers.read_numbers(table.body, found, table.header, decimal)
+    flows[np.isin(flows, codes)] = np.nan
+    if ids is None:
+        stations, places = _column_labels(table, found), np.arange(len(found))[None]
+    else:
+        stations, places = _row_labels(table, ids)
+    if unreadable := [station for station in stations if UNREADABLE in station]:
+        raise ValueError(
+            f"the gauge {unreadable[0]!r} is named in an encoding other than UTF-8, UTF-16 or "
+            "Windows-1252. Save the file as UTF-8 ('CSV UTF-8' in Excel)"
+        )
+    return Readings(
+        times=table.times,
+        rows=table.body.rows,
+        flows=flows,
+        stations=stations,
+        places=places,
+        units=columns.stated_units(table, found),
+        details=_details(table, ids, stations, places) if len(found) == 1 else {},
+    )
+
+
+def _has_decimal_comma(table: Table, column: int) -> bool:
+    """The USGS's own commas mark thousands, but a spreadsheet may have saved the file again."""
+    return not all(
+        numbers.NUMBER["."].fullmatch(text) for text in table.body.distinct(column) if "," in text
+    )
+
+
+def _column_labels(table: Table, found: list[int]) -> list[str]:
+    labels = [names.split_units(table.header[column])[0] for column in found]
+    if len(labels) > 1 or (re.search(r"\d{3}", labels[0]) and not usgs.is_usgs(table.header)):
+        return labels
+    # A lone column's name is more often that of the quantity than that of the gauge.
+    stated = {line[1] for line in map(ID_IN_PREAMBLE.fullmatch, table.preamble) if line}
+    return list(stated) if len(stated) == 1 else [""]
+
+
+def _row_labels(table: Table, column: int) -> tuple[list[str], Array]:
+    places, distinct = pd.factorize(table.body.column(column))
+    stations = list(distinct)
+    if "" in stations:
+        raise ValueError(
+            f"{table.body.quoted(int(np.argmax(places == stations.index(''))))} names no gauge "
+            f"in the column {table.header[column]!r}. Fill it in"
+        )
+    seen: dict[str, int] = {}
+    for place, station in enumerate(stations):
+        other = seen.setdefault(station.casefold().rstrip(".").lstrip("0"), place)
+        if other == place:
+            continue
+        # Gauges that share a date are two, however alike their names are.
+        if not np.isin(table.times[places == place], table.times[places == other]).any():
+            raise ValueError(
+                f"{stations[other]!r} and {station!r} (row "
+                f"{table.body.rows[np.argmax(places == place)]}) seem to be one gauge. Spell it "
+                "in one way, or give the two clearly different names"
+            )
+    return stations, places[:, None]
+
+
+def _details(
+    table: Table, ids: int | None, stations: list[str], places: Array
+) -> dict[str, dict[str, object]]:
+    """Names and positions, from columns that have one value for each gauge."""
+    details: dict[str, dict[str, object]] = {}
+    if sites := usgs.site_names(table.preamble):
+        details["station_name"] = dict(sites)
+    places = np.broadcast_to(places[:, 0], len(table.body))
+    firsts = np.unique(places, return_index=True)[1]
+    patterns = {"station_name": names.STATION_NAME} | {n: p for n, (p, _) in POSITIONS.items()}
+    for name, pattern in patterns.items():
+        for column in names.columns_named(pattern, table.header)[:1]:
+            codes = table.body.codes[:, column]
+            if column == ids or not codes.any() or (codes != codes[firsts][places]).any():
+                continue
+            texts = table.body.texts[codes[firsts]]
+            with suppress(ValueError):  # a position in degrees and minutes is left out
+                if name in POSITIONS:
+                    texts = [float(text.replace(",", ".") or "nan") for text in texts]
+                details[name] = dict(zip(stations, texts, strict=True))
+    return details
+
+
+def as_flow(parts: list[Readings], time_dim: str) -> xr.DataArray:
+    """Over time and, if there are several gauges, ``station``, in the file's order."""
+    times = np.unique(np.concatenate([part.times for part in parts]))
+    stations = pd.Index(list(dict.fromkeys(s for part in parts for s in part.stations)))
+    if len(times) * len(stations) > MOST_CELLS:
+        raise ValueError(TOO_LARGE)
+    flows = np.full((len(times), len(stations)), np.nan)
+    for part in parts:
+        _fill(flows, part, np.searchsorted(times, part.times), stations.get_indexer(part.stations))
+    units = columns.one_unit([text for part in parts for text in part.units])
+    flow = xr.DataArray(
+        flows,
+        {time_dim: times},
+        (time_dim, "station"),
+        name="flow",
+        attrs={"units": units} if units else {},
+    )
+    if any(stations):
+        ids = np.array(stations, dtype=object)
+        flow.coords["station"] = ("station", ids, {"cf_role": "timeseries_id"})
+    for name in dict.fromkeys(name for part in parts for name in part.details):
+        known = {s: value for part in parts for s, value in part.details.get(name, {}).items()}
+        if name in POSITIONS:
+            values = np.array([known.get(station, np.nan) for station in stations])
+            flow.coords[name] = ("station", values, POSITIONS[name][1])
+        else:
+            flow.coords[name] = ("station", np.array([known.get(s, "") for s in stations], object))
+    return flow.squeeze("station") if len(stations) == 1 else flow
+
+
+def _fill(flows: Array, part: Readings, steps: Array, stations: Array) -> None:
+    """A repeated row is harmless, but two flows for one gauge and time are not."""
+    known = ~np.isnan(part.flows)
+    rows, places = np.broadcast_arrays(steps[:, None], stations[part.places])
+    target, values = (rows[known], places[known]), part.flows[known]
+    earlier = flows[target]
+    flows[target] = np.where(np.isnan(earlier), values, earlier)
+    if (differs := flows[target] != values).any():
+        first = int(differs.argmax())
+        row, column = np.argwhere(known)[first]
+        station = part.stations[np.broadcast_to(part.places, known.shape)[row, column]]
+        time = str(part.times[row].astype("datetime64[m]")).removesuffix("T00:00")
+        raise ValueError(
+            f"the date {time} is repeated{f' for {station!r}' if station else ''} with different "
+            f"flows: {values[first]:g} in row {part.rows[row]}, and {flows[target][first]:g}. "
+            "Correct it; if the rows are of different gauges, call their column 'station'"
+        )
