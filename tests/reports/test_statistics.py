@@ -60,6 +60,15 @@ def test_the_flow_is_read_once(names):
     assert found.estimate.units == "m3/s"
 
 
+def test_the_limits_allow_for_serial_correlation_unless_told_not_to():
+    flow = FLOW[:, 0] * np.exp(2 * np.sin(np.arange(len(FLOW)) / 800))
+    wide, narrow = (
+        flow.lowflow.statistics("7Q2", n_resamples=100, distribution="lp3", **options)
+        for options in ({}, {"serial_correlation": False})
+    )
+    assert wide.upper - wide.lower > 1.2 * (narrow.upper - narrow.lower)
+
+
 def test_each_statistic_has_its_own_status():
     flow = FLOW[:, 0].where(FLOW.time.dt.strftime("%Y-%m") != "2005-09", 0)
     found = flow.lowflow.statistics(["7Q2", "7Q50", "mean_flow"], standard="usgs")

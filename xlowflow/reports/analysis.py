@@ -27,7 +27,12 @@ from xlowflow.samples.years import check_season
 UNITS = "statistic_units"
 IN_STATISTIC_UNITS = ("estimate", "lower", "upper")
 INDEX_OPTIONS = ("summer", "zero_threshold", "recession_days")
-INTERVAL_OPTIONS = {"interval_method": "method", "n_resamples": "n_resamples", "seed": "seed"}
+INTERVAL_OPTIONS = {
+    "interval_method": "method",
+    "n_resamples": "n_resamples",
+    "seed": "seed",
+    "serial_correlation": "serial_correlation",
+}
 VARIABLES = {
     "estimate": described("estimate"),
     "lower": described("lower confidence limit"),

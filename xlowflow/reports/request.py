@@ -50,6 +50,7 @@ class StatisticOptions(TypedDict, total=False):
     interval_method: types.IntervalMethod
     n_resamples: int
     seed: int
+    serial_correlation: bool
     summer: types.SeasonArgument
     recession_days: int
 

@@ -51,8 +51,8 @@ def statistics(
         What overrides the standard: ``year_start``, ``season``, ``window`` and ``missing`` of
         `minima`; ``distribution``, ``method``, ``zeros``, ``min_years``, ``plotting_position``,
         ``zero_threshold``, ``lower_bound`` and ``resolution`` of `fit`; ``interval_method``,
-        ``n_resamples`` and ``seed`` for `interval`; ``summer`` and ``recession_days`` of
-        `indices`. A season applies to every statistic.
+        ``n_resamples``, ``seed`` and ``serial_correlation`` for the limits, as in `interval`;
+        ``summer`` and ``recession_days`` of `indices`. A season applies to every statistic.
 
     Returns
     -------
