@@ -113,7 +113,7 @@ def test_a_region_of_one_site_has_that_sites_own_fit():
     own = site.lowflow.fit(list(NAMES))
     close(model.lowflow.return_level([2, 20]), own.lowflow.return_level([2, 20]), 1e-7)
     assert model.H1.isnull()
-    assert model.status.all()
+    assert model.lowflow.has("no_donors").all()
     limits = model.lowflow.interval(5, **FEW)
     assert ((limits.lower < limits.estimate) & (limits.estimate < limits.upper)).all()
 

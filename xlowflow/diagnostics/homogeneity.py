@@ -83,7 +83,8 @@ def homogeneity(
         ``distribution``, the ratios ``regional_t``, ``regional_t3`` and ``regional_t4``,
         ``n_sites``, their ``mean_years`` and ``intersite_correlation``. For each site:
         ``discordancy``, ``t`` (L-CV), ``t3`` (L-skewness), ``t4`` (L-kurtosis), ``n``, ``status``
-        and the coordinate ``site_region``. A region of one site has no H or Z.
+        and the coordinate ``site_region``. A site alone in its region has the status
+        ``NO_DONORS``, and the region has no H or Z.
 
     Raises
     ------

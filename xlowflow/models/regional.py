@@ -94,6 +94,9 @@ def fit_regional(
     flow is the geometric mean. Dry years are a mixture: the curve and the index flow are those of
     the other years, and each site keeps its own share of dry years.
 
+    `interval` simulates regions that follow the growth curve, with the sites as correlated as the
+    real ones. It takes the years to be independent.
+
     The method suits regions whose sites differ only in scale, which `homogeneity` tests. The sites
     of a region whose H1 is 2 or more get the status ``HETEROGENEOUS``. Their levels are biased and
     their intervals too narrow, so use `fit` or `fit_pooled` there.
@@ -117,7 +120,8 @@ def fit_regional(
         the growth curve's ``growth_location`` and ``growth_scale``, which go with ``shape``; and
         the region's ``regional_t`` (L-CV), ``regional_t3``, ``H1``, ``n_sites``, ``mean_years``
         and ``intersite_correlation``. The coordinate ``site_region`` holds the labels. A site with
-        under 5 non-zero years takes its region's curve without adding to it.
+        under 5 non-zero years takes its region's curve without adding to it. A site alone in its
+        region has its own fit, and the status ``NO_DONORS``.
 
     Raises
     ------

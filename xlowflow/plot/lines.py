@@ -85,7 +85,8 @@ def lines_of(
     for index in product(*(range(model.sizes[dim]) for dim in dims)):
         own = dict(zip(dims, index, strict=True))
         one = model.isel(own)
-        own |= {dim: one[dim].values.item() for dim in dims if dim in one.coords}
+        known = titles.scalar_labels(one)
+        own |= {dim: known.get(dim, one[dim].values) for dim in dims if dim in one.coords}
         own.pop("distribution", None)
         for value in _covariates(one, covariate, kind.chosen_by == "covariate"):
             choice: dict[str, Any] = {"quantity": quantity, "covariate": value}

@@ -125,6 +125,8 @@ def _twice_the_record(layers: xr.Dataset) -> float:
     span = re.fullmatch(r"(\d+)\D+(\d+)", str(attrs.get(SAMPLE_YEARS) or attrs.get("reference")))
     if "n" in layers and (layers["n"] > 0).any():
         years = float(np.median(layers["n"].values[layers["n"].values > 0]))
+    elif "window_length" in attrs:
+        years = attrs["window_length"]
     else:
         years = int(span[2]) - int(span[1]) + 1 if span else USUAL_RECORD
     return max(round(2 * years, -1), 10)

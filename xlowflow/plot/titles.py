@@ -18,6 +18,8 @@ Labels = dict[Hashable, Any]
 PARTS_OF_A_RECORD = {"year", "period", "window", "centre", "epoch"}
 POSITIONS = {"lat", "lon", "latitude", "longitude"}
 SITE_NAMES = {"station", "station_id", "station_name", "gauge", "gauge_id", "site", "name"}
+#: Coordinates that tell how a cell was matched to a gauge, and not what is shown.
+UNTITLED = {"distance", "mismatch", "matched_by", "model_lat", "model_lon"}
 LEVEL = re.compile(r"return level(?: of (?!the )(.*))?|reference level")
 A_YEAR = re.compile(r"\b(1[89]|2[0-3])\d\d\b")
 WIDTH = 64
@@ -25,14 +27,20 @@ WIDTH = 64
 
 def scalar_labels(data: xr.DataArray | xr.Dataset) -> Labels:
     """The coordinates of one value that say what and where."""
-    return {
+    labels = {
         name: c.values.item()
         for name, c in data.coords.items()
         if c.ndim == 0
         and c.dtype.kind not in "Mm"
         and not is_bookkeeping(name)
+        and name not in UNTITLED
         and not {"grid_mapping_name", "crs_wkt"} & set(c.attrs)
     }
+    if {"window_start", "window_end"} <= labels.keys():
+        first, last = labels.pop("window_start"), labels.pop("window_end")
+        labels.pop("centre", None)
+        labels["window"] = f"{first:g}-{last:g}"
+    return labels
 
 
 def family_text(code: str) -> str:
@@ -57,6 +65,8 @@ def label_text(name: Hashable, value: Any) -> str:
         "distribution": family_text(shown),
         "period": period_text(shown),
         "exceedance": f"Q{shown}",
+        "window": period_text(shown),
+        "centre": f"around {shown}",
         "site_region": f"region {shown}",
         **dict.fromkeys(("year", "source", "statistic"), shown),
     }

@@ -58,7 +58,8 @@ def survey(
     of_region = (
         flag(regions["H1"][region] >= HETEROGENEOUS_FROM, Status.HETEROGENEOUS)
         | flag(distance > critical_discordancy(size)[region], Status.DISCORDANT)
-        | flag(untested, Status.UNDEFINED)
+        | flag(untested & (size[region] > 1), Status.UNDEFINED)
+        | flag(size[region] == sites.is_member, Status.NO_DONORS)
     )
     of_site = (
         record_status(n, options.min_years)
