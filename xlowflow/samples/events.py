@@ -18,12 +18,11 @@ from xlowflow.flow import units
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.daily.events import TABLE, EventYears, event_table, in_season
+from xlowflow.kernels.daily.events import TABLE, EventYears, event_table
 from xlowflow.kernels.daily.spells import POOLINGS, EventRule
 from xlowflow.kernels.status import Status
-from xlowflow.samples.percentiles import Regime, cycle_of
 from xlowflow.samples.stored_events import EVENTS
-from xlowflow.samples.thresholds import ThresholdArgument, read_threshold
+from xlowflow.samples.thresholds import ThresholdArgument, ThresholdReader, read_threshold
 from xlowflow.samples.year_plan import plan_years, usable_months
 from xlowflow.samples.years import Season, check_missing, day_years, year_coordinate
 from xlowflow.times.calendars import CALENDARS
@@ -165,8 +164,7 @@ def events_of_record(
     }
     work = _EventFinder(
         record.reader(),
-        Regime.of(record, season) if level.is_percent else None,
-        cycle_of(record, level.cycle)[0] if level.cycle else None,
+        ThresholdReader.of(level, record, season),
         partial(
             _table,
             by_month=by_month,
@@ -246,10 +244,7 @@ def _table(
 @dataclass(frozen=True)
 class _EventFinder:
     read: Reader
-    #: Set where the thresholds are percentages.
-    regime: Regime | None
-    #: Each day's column of a threshold that varies through the year.
-    cycle: Array | None
+    thresholds: ThresholdReader
     table: partial[Fields]
     first_day: int
     calendar: int
@@ -260,12 +255,10 @@ class _EventFinder:
         flow, status = self.read(flow)
         if self.notice:
             self.notice(status)
-        if self.regime is not None:
-            status |= self.regime.status(flow)
-            threshold = arrays.quantiles(
-                in_season(flow, self.regime.in_season), 1 - threshold[:, None] / 100
-            )[:, 0]
-        daily = threshold[:, None] if self.cycle is None else threshold.take(self.cycle, axis=1)
+        if self.thresholds.regime is not None:
+            status |= self.thresholds.regime.status(flow)
+        threshold = self.thresholds.as_flows(flow, threshold)
+        daily = self.thresholds.by_day(threshold)
         flow, month = usable_months(flow, month)
         table = arrays.by_group(month, self.table, flow=flow, threshold=daily)
         for name in ("start", "end"):

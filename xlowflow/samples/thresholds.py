@@ -9,9 +9,13 @@ import xarray as xr
 
 from xlowflow.core import checks
 from xlowflow.core.attributes import described
+from xlowflow.core.types import SeasonArgument
 from xlowflow.flow import units
 from xlowflow.flow.record import Record
-from xlowflow.samples.percentiles import CYCLES, cycle_of, percentages
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.daily.events import in_season
+from xlowflow.samples.percentiles import CYCLES, Regime, cycle_of, percentages
 from xlowflow.times.calendars import Calendar
 from xlowflow.times.stamps import time_candidates
 
@@ -26,6 +30,33 @@ class Threshold:
     #: The dimension along which it varies through the year, if any.
     cycle: str | None
     recorded: str | float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdReader:
+    """Turns a batch of `Threshold.values` into flows, inside a kernel."""
+
+    #: Set where the thresholds are percentages.
+    regime: Regime | None
+    #: Each day's column of a threshold that varies through the year.
+    cycle: Array | None
+
+    @classmethod
+    def of(cls, threshold: Threshold, record: Record, season: SeasonArgument) -> "ThresholdReader":
+        return cls(
+            regime=Regime.of(record, season) if threshold.is_percent else None,
+            cycle=cycle_of(record, threshold.cycle)[0] if threshold.cycle else None,
+        )
+
+    def as_flows(self, flow: Array, threshold: Array) -> Array:
+        if self.regime is None:
+            return threshold
+        seasonal = in_season(flow, self.regime.in_season)
+        return arrays.quantiles(seasonal, 1 - threshold[:, None] / 100)[:, 0]
+
+    def by_day(self, threshold: Array) -> Array:
+        """Over (cell, day), or (cell, 1) if it is constant."""
+        return threshold[:, None] if self.cycle is None else threshold.take(self.cycle, axis=1)
 
 
 def read_threshold(threshold: ThresholdArgument, record: Record) -> Threshold:

@@ -65,6 +65,10 @@ def tie_margin(threshold: Array, dtype: np.dtype) -> Array:
     return np.abs(threshold) * (2 * np.finfo(dtype).eps)
 
 
+def at_or_below(flow: Array, threshold: Array) -> Array:
+    return flow <= (threshold + tie_margin(threshold, flow.dtype)).astype(flow.dtype)
+
+
 def shortfall(flow: Array, threshold: Array) -> Array:
     difference = threshold - flow
     difference[np.abs(difference) <= tie_margin(threshold, flow.dtype)] = 0
@@ -122,8 +126,10 @@ def _first_extreme(extreme: np.ufunc, values: Array, starts: Array) -> tuple[Arr
 
 
 def _spells(flow: Array, threshold: Array, strict: bool) -> Spells:
-    margin = tie_margin(threshold, flow.dtype)
-    below = flow < threshold - margin if strict else flow <= (threshold + margin).astype(flow.dtype)
+    if strict:
+        below = flow < threshold - tie_margin(threshold, flow.dtype)
+    else:
+        below = at_or_below(flow, threshold)
     row, start, stop = arrays.runs(below)
     length, values = stop - start, flow[below]
     offset = np.cumsum(length) - length
