@@ -1,21 +1,34 @@
 """The two questions that every model answers."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal, Unpack, overload
 
+import numpy as np
 import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import Attrs, described, finish, settings, with_or_without_status
+from xlowflow.core.docstrings import documented
 from xlowflow.core.marks import is_bookkeeping
 from xlowflow.core.notices import Notice
 from xlowflow.core.types import CurveKeywords, Numbers, Quantity
 from xlowflow.flow import units
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions import answers
-from xlowflow.kernels.status import Status
+from xlowflow.kernels.statistics.values import TIE, as_sample
+from xlowflow.kernels.status import Status, flag
+from xlowflow.models import stored
 from xlowflow.models.kinds import Fitted, ModelKind, at_years_of, read_model
 
 BATCH = 2**15
+INFINITE_BUT_OBSERVED = (
+    "Some return periods are infinite for values that the sample itself reached, since the fitted "
+    "bound excludes them (status OUTSIDE_SUPPORT). For how rare a year was, call rarity(year) on "
+    "the sample; or fit a family without that bound."
+)
 
 
 class LevelKeywords(CurveKeywords, total=False):
@@ -142,6 +155,7 @@ def return_period(
 def return_period(
     model: xr.Dataset, value: Numbers, *, with_status: bool, **keywords: Unpack[CurveKeywords]
 ) -> xr.DataArray | xr.Dataset: ...
+@documented
 def return_period(
     model: xr.Dataset,
     value: Numbers,
@@ -153,20 +167,25 @@ def return_period(
     """The mean number of years between years that reach a value.
 
     ``T = 1 / F(value)``, or ``1 / (1 - F(value))`` in the upper tail (Zaidman et al. 2002, 2.2.5).
-    Beyond the fitted bound it is infinite, with the status ``OUTSIDE_SUPPORT``.
+    Beyond the fitted bound it is infinite, with the status ``OUTSIDE_SUPPORT``. If that happens to
+    a value that the model's own annual sample reached, there is one warning: `rarity` gives such a
+    year a finite return period.
 
     Parameters
     ----------
+    {model}
     value : float, list or DataArray
         In the sample's units. A list adds a dimension; a DataArray broadcasts against the cells.
-    with_status : bool
-        Give a Dataset of ``recurrence`` and its ``status``.
-    quantity, covariate
-        See `return_level`.
+    {with_status, quantity, covariate}
 
     Returns
     -------
-    DataArray named ``recurrence``, or Dataset with ``with_status``
+    DataArray named ``recurrence``, or Dataset of ``recurrence`` and ``status`` with ``with_status``
+
+    Raises
+    ------
+    ValueError
+        If the data are no model, or the value is on another grid or in other units.
 
     Examples
     --------
@@ -175,14 +194,47 @@ def return_period(
     20.0
     """
     fitted = read_model(model, "return_period()", quantity=quantity, covariate=covariate)
-    fitted = at_years_of(fitted, value)
-    result = map_cells(
-        answers.per_family(answers.periods, upper=fitted.upper, curve=fitted.kind.curve),
-        {"value": read_values(fitted, value), **fitted.inputs()},
-        {"recurrence": Out(described("return period", "year")), "status": status_out()},
-        batch=BATCH,
-    )
+    result = fitted_periods(at_years_of(fitted, value), value, _observed_extreme(fitted))
+    return with_or_without_status(result, "recurrence", with_status)
+
+
+def fitted_periods(
+    fitted: Fitted, value: Numbers, extreme: xr.DataArray | None = None
+) -> xr.Dataset:
+    """With the sample's `extreme`, it warns of an infinite period for a value that was reached."""
+    kernel = answers.per_family(answers.periods, upper=fitted.upper, curve=fitted.kind.curve)
+    inputs = {"value": read_values(fitted, value), **fitted.inputs()}
+    if extreme is not None:
+        notice = Notice(Status.OUTSIDE_SUPPORT, INFINITE_BUT_OBSERVED)
+        kernel = partial(_noticing_periods, kernel, fitted.upper, notice)
+        inputs["extreme"] = extreme
+    outputs = {"recurrence": Out(described("return period", "year")), "status": status_out()}
+    result = map_cells(kernel, inputs, outputs, batch=BATCH)
     if isinstance(value, xr.DataArray) and "year" in value.coords and "year" not in result.coords:
         result = result.assign_coords(year=value["year"].variable)  # whose rarity it is
-    result = finish(result, settings(fitted.attrs, "return_period"))
-    return with_or_without_status(result, "recurrence", with_status)
+    return finish(result, settings(fitted.attrs, "return_period"))
+
+
+def _observed_extreme(fitted: Fitted) -> xr.DataArray | None:
+    """Each cell's most extreme annual value, if the model still holds those."""
+    sample, dim = fitted.model.get("sample"), stored.sample_dim(fitted.model)
+    if sample is None or not sample.sizes.get(dim):
+        return None
+    if not set(sample.dims) <= {dim, *fitted.curve["scale"].dims}:
+        return None
+    kernel = partial(_extreme, upper=fitted.upper)
+    return map_cells(kernel, {"sample": sample}, {"extreme": Out()}, core=[dim])["extreme"]
+
+
+def _extreme(sample: Array, upper: bool) -> Fields:
+    extreme = arrays.highest if upper else arrays.lowest
+    return {"extreme": extreme(as_sample(sample))}
+
+
+def _noticing_periods(
+    periods: Callable[..., Fields], upper: bool, notice: Notice, extreme: Array, **inputs: Array
+) -> Fields:
+    found, value = periods(**inputs), inputs["value"]
+    reached = value <= extreme * (1 + TIE) if upper else value >= extreme * (1 - TIE)
+    notice(flag(reached & np.isinf(found["recurrence"]), Status.OUTSIDE_SUPPORT))
+    return found
