@@ -18,6 +18,7 @@ from xlowflow.diagnostics.ensemble import ensemble
 from xlowflow.diagnostics.goodness import goodness_of_fit
 from xlowflow.diagnostics.homogeneity import homogeneity
 from xlowflow.diagnostics.intervals import interval
+from xlowflow.diagnostics.rarity import rarity
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
 from xlowflow.diagnostics.trend import trend
@@ -32,16 +33,19 @@ from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
 from xlowflow.models.regional import fit_regional
+from xlowflow.models.standardized import standardized
 from xlowflow.reports.flags import has, reasons
 from xlowflow.reports.statistics import statistics
 from xlowflow.reports.summary import summary
 from xlowflow.reports.tables import to_table
 from xlowflow.samples.descriptive import lmoments, plotting_positions
+from xlowflow.samples.drought_days import in_drought
 from xlowflow.samples.event_tables import annual
 from xlowflow.samples.events import events
 from xlowflow.samples.indices import indices
 from xlowflow.samples.minima import minima, minima_report
 from xlowflow.samples.percentiles import exceeded
+from xlowflow.samples.windows import windows
 
 __all__ = [
     "LowflowAccessor",
@@ -66,6 +70,7 @@ __all__ = [
     "goodness_of_fit",
     "has",
     "homogeneity",
+    "in_drought",
     "indices",
     "interval",
     "joint_exceedance",
@@ -74,17 +79,20 @@ __all__ = [
     "minima_report",
     "open_flow",
     "plotting_positions",
+    "rarity",
     "reasons",
     "return_level",
     "return_period",
     "select",
     "simulate",
+    "standardized",
     "statistics",
     "summary",
     "threshold_stability",
     "to_table",
     "trend",
     "tutorial",
+    "windows",
 ]
 
 if TYPE_CHECKING:

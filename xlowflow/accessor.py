@@ -11,6 +11,7 @@ from xlowflow.diagnostics.ensemble import ensemble
 from xlowflow.diagnostics.goodness import goodness_of_fit
 from xlowflow.diagnostics.homogeneity import homogeneity
 from xlowflow.diagnostics.intervals import interval
+from xlowflow.diagnostics.rarity import rarity
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
 from xlowflow.diagnostics.trend import trend
@@ -23,16 +24,19 @@ from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
 from xlowflow.models.regional import fit_regional
+from xlowflow.models.standardized import standardized
 from xlowflow.reports.flags import has, reasons
 from xlowflow.reports.statistics import statistics
 from xlowflow.reports.summary import summary
 from xlowflow.reports.tables import to_table
 from xlowflow.samples.descriptive import lmoments, plotting_positions
+from xlowflow.samples.drought_days import in_drought
 from xlowflow.samples.event_tables import annual
 from xlowflow.samples.events import events
 from xlowflow.samples.indices import indices
 from xlowflow.samples.minima import minima, minima_report
 from xlowflow.samples.percentiles import exceeded
+from xlowflow.samples.windows import windows
 
 if TYPE_CHECKING:
     from xlowflow.plot import PlotAccessor
@@ -52,6 +56,8 @@ class LowflowAccessor(Namespace):
     exceeded = expose(exceeded)
     indices = expose(indices)
     events = expose(events)
+    in_drought = expose(in_drought)
+    standardized = expose(standardized)
     fit_troughs = expose(fit_troughs)
     threshold_stability = expose(threshold_stability)
 
@@ -65,6 +71,8 @@ class LowflowAccessor(Namespace):
     assumption_tests = expose(assumption_tests)
     trend = expose(trend)
     change = expose(change)
+    windows = expose(windows)
+    rarity = expose(rarity)
 
     # On events
     annual = expose(annual)

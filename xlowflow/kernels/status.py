@@ -116,7 +116,7 @@ MEANINGS = {
     Status.CONTRADICTED: "the record contradicts the interval",
     Status.NO_DONORS: "no donor could be used, so the fit is the site's own",
     Status.MADE_CONSISTENT: "the level was moved to agree with the other durations and periods",
-    Status.EMPIRICAL: "the fit excludes the year, so its return period is that of its rank",
+    Status.EMPIRICAL: "the fit gives the year no finite return period, so its rank was used",
     Status.NO_WINDOW: "the window has no centre, or is not wholly within the record",
 }
 

@@ -1,0 +1,77 @@
+"""Windows of years."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.support import annual, close, has
+from xlowflow import LowflowWarning, Status
+
+
+def members():
+    values = np.random.default_rng(0).gamma(9, size=(120, 3))
+    return annual(values).rename(cell="member").assign_coords(member=["a", "b", "c"])
+
+
+def centres(*years, names="abc"):
+    return xr.DataArray(list(years), {"member": list(names)})
+
+
+def level(sample):
+    return sample.lowflow.fit().lowflow.return_level(10)
+
+
+def test_moving_windows_are_whole_and_fit_as_slices_do():
+    sample = members().sel(year=slice(None, 2099))
+    moving = sample.lowflow.windows()
+    assert moving.window_start.values.tolist() == list(range(1981, 2070, 10))
+    assert (moving.count("year") == 30).all()
+    close(level(moving).sel(window=2006), level(sample.sel(year=slice(1991, 2020))))
+
+
+def test_an_odd_window_is_symmetric_and_the_order_of_years_is_free():
+    window = members()[::-1, 0].lowflow.windows(2000, length=5)
+    assert sorted(window.dropna("year").year.values) == [1998, 1999, 2000, 2001, 2002]
+
+
+def test_centres_meet_the_members_by_label():
+    sample = members()
+    given = centres(2060, 2000, 2040, 2030, names="czab")
+    levels = level(sample.lowflow.windows(given))
+    assert levels.centre.values.tolist() == [2040, 2030, 2060]
+    close(levels.sel(member="c"), level(sample.sel(member="c", year=slice(2045, 2074))))
+    close(level(sample.sel(member="b").lowflow.windows(given)), levels.sel(member="b"))
+    close(level(sample.lowflow.windows(given.to_series())), levels)
+
+
+def test_a_member_without_a_whole_window_gets_none():
+    with pytest.warns(LowflowWarning, match="2072 to 2101"):
+        found = members().lowflow.windows(centres(2086, 2087, np.nan))
+    assert found.count("year").values.tolist() == [30, 0, 0]
+    assert has(found.lowflow.fit().status, Status.NO_DATA).tolist() == [False, True, True]
+
+
+def test_no_window_bridges_time_slices():
+    slices = members().drop_sel(year=range(2011, 2071))
+    assert slices.lowflow.windows().window_start.values.tolist() == [1981, 2071]
+
+
+def test_windows_of_deficits_keep_their_tail():
+    deficits = members().assign_attrs(tail="upper")
+    assert deficits.lowflow.windows().lowflow.fit().attrs["tail"] == "upper"
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"centres": [2000, 1995]}, "1980 to 2009, is not wholly within"),
+        ({"centres": 2000.5}, "whole number"),
+        ({"centres": centres(2000, 2000, names="ab")}, "lack the member 'c'"),
+        ({"centres": centres("x", "y", "z")}, "years as numbers"),
+        ({"length": 121}, "No window of 121"),
+        ({"step": 0}, "step must be"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        members().lowflow.windows(**options)

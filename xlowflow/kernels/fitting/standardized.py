@@ -1,0 +1,65 @@
+"""Monthly flows as normal scores, under a distribution for each month of the year."""
+
+import numpy as np
+from scipy import special
+
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.daily.windows import moving_mean
+from xlowflow.kernels.distributions.curve import Curve
+from xlowflow.kernels.distributions.families import Family
+from xlowflow.kernels.fitting.annual import fit_sample
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.statistics.values import DRY_SHARE_OF_LARGEST, is_dry
+from xlowflow.kernels.status import Status, flag
+
+#: The score of the largest probability under 1 in double precision.
+LARGEST_SCORE = 8.21
+
+
+def trailing_means(flow: Array, lengths: Array, months: int) -> Array:
+    """The mean flow of the `months` up to each month, each weighted by its days."""
+    if months == 1:
+        return flow
+    days = lengths[None].astype(float)
+    return moving_mean(flow * days, months, months - 1) / moving_mean(days, months, months - 1)
+
+
+def scores(
+    family: Family, means: Array, reference: Array, options: FitOptions, dry_share: float
+) -> Fields:
+    """`index` and `status` over (cell, month), with a fit to each calendar month's `reference`.
+
+    A dry month lies at `dry_share` of the probability of dry months.
+    """
+    threshold: Array | float | None = options.zero_threshold
+    if threshold is None:  # of all the months, since one that is always dry has no scale of its own
+        threshold = DRY_SHARE_OF_LARGEST * np.fmax(arrays.highest(means[:, reference]), 0)[:, None]
+    means = np.where(is_dry(means, threshold), 0.0, means)
+    fit = fit_sample(_by_month(np.where(reference, means, np.nan)), family, options)
+    flow, curve = _by_month(means), Curve.of(family, fit)
+    chance = np.where(flow == 0, dry_share * curve.p_zero, curve.cdf(flow))
+    # Where the reference does not vary, no flow is more or less usual than another.
+    constant = (curve.scale == 0) | (curve.p_zero == 1)
+    chance[constant[:, 0]] = np.nan
+    index = special.ndtri(chance)
+    status = (
+        (fit["status"][:, None] & ~int(Status.BOUND_INSIDE_SAMPLE))
+        | flag(constant, Status.CONSTANT)
+        | flag(np.isnan(flow), Status.NO_DATA)
+        | flag(np.abs(index) > LARGEST_SCORE, Status.OUTSIDE_SUPPORT)
+    )
+    index = np.clip(index, -LARGEST_SCORE, LARGEST_SCORE)
+    return {"index": _by_time(index, means), "status": _by_time(status, means)}
+
+
+def _by_month(series: Array) -> Array:
+    """A row for each cell and month of the year, with a column for each year."""
+    years = arrays.ceil_div(series.shape[1], 12)
+    padded = arrays.resized(series, 12 * years).reshape(len(series), years, 12)
+    return np.ascontiguousarray(padded.swapaxes(1, 2)).reshape(-1, years)
+
+
+def _by_time(rows: Array, like: Array) -> Array:
+    cells, steps = like.shape
+    return rows.reshape(cells, 12, -1).swapaxes(1, 2).reshape(cells, -1)[:, :steps]
