@@ -86,6 +86,9 @@ CALLS = {
     "change": lambda q: minima(q).lowflow.change(
         (2001, 2006), [(2005, 2010), (2007, 2012)], min_years=5, **FEW
     ),
+    "change/centres": lambda q: minima(q).lowflow.change(
+        (2001, 2006), xr.DataArray([2008, 2010], dims="warming"), length=6, min_years=5, **FEW
+    ),
     "ensemble": lambda q: minima(q).lowflow.ensemble("year"),
     "analogues": lambda q: q.lowflow.indices("BFI")[["BFI"]].lowflow.analogues(),
     "return_level": lambda q: model(q, "lp3").lowflow.return_level([2, 10], with_status=True),

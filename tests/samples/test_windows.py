@@ -75,3 +75,19 @@ def test_windows_of_deficits_keep_their_tail():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         members().lowflow.windows(**options)
+
+
+def test_change_takes_each_members_own_window_as_its_future():
+    sample, options = members(), {"n_resamples": 30}
+    given = xr.concat([centres(2030, 2040, 2030), centres(2060, np.nan, 2095)], "warming")
+    with pytest.warns(LowflowWarning, match="2085 to 2104"):
+        found = sample.lowflow.change((1981, 2010), given[:, ::-1], length=20, **options)
+    plain = sample.lowflow.change((1981, 2010), (2030, 2049), **options).sel(member="b")
+    for name in plain.data_vars:
+        close(found[name].sel(member="b", warming=0), plain[name])
+    absent = [[False, False, False], [False, True, True]]
+    close(has(found.status, Status.NO_WINDOW), absent)
+    close(found.relative_change.isnull(), absent)
+    assert found.reference_level.notnull().all()
+    with pytest.raises(ValueError, match="length= is for"):
+        sample.lowflow.change(length=20)

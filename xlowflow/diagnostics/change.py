@@ -4,11 +4,13 @@ from collections.abc import Hashable, Sequence
 from typing import Any, Literal, Unpack
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
-from xlowflow.core.attributes import described, finish, settings
+from xlowflow.core.attributes import described, finish, refuse_clash, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import Kind, register
 from xlowflow.core.standards import follows_standard
 from xlowflow.core.types import Distributions, FitKeywords, Numbers, Standard
@@ -25,21 +27,26 @@ from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.annual import with_exact_zeros
 from xlowflow.kernels.inference import change as kernels
+from xlowflow.kernels.status import Status, flag
 from xlowflow.models import answers, stored
 from xlowflow.models.annual import ANNUAL, fit
 from xlowflow.samples.annual import Sample, in_order, read_sample, tail_of, year_numbers
+from xlowflow.samples.periods import DEFAULT_LENGTH, Period, Windows, read_period
 
-Period = tuple[int, int]
+#: In place of a future period's number, for a member that has none.
+NO_PERIOD = 0
 CHANGE = register(Kind(name="change", maker="change()"))
 
 
+@documented
 @follows_standard
 def change(
     sample: Sample,
     reference: Period = (1981, 2010),
-    future: Period | Sequence[Period] = (2071, 2100),
+    future: Period | Sequence[Period] | xr.DataArray | pd.Series = (2071, 2100),
     return_period: Numbers = 10,
     *,
+    length: int | None = None,
     standard: Standard | None = None,
     distribution: Distributions = "pe3",
     level: float = 0.9,
@@ -61,27 +68,49 @@ def change(
 
     Parameters
     ----------
-    reference, future : (first year, last year)
-        A list of future periods adds the dimension ``period``.
-    return_period : float or list
+    {sample}
+    reference : (first year, last year)
+        The period that the future is compared with.
+    future : (first year, last year), list or DataArray
+        A list of periods adds the dimension ``period``. A DataArray holds the central years of
+        windows that differ by member, such as those in which each reaches a level of global
+        warming; it meets the sample by label, and becomes the coordinate ``centre``. Where it is
+        NaN, or its window is not wholly within the sample (which warns), the future's values are
+        NaN with the status ``NO_WINDOW``.
+    {return_period}
+    length : int, optional
+        The years in a window around a central year c, from ``c - length // 2``; by default 30.
     standard : {"ceh", "usgs"}, optional
         Take `distribution` and ``method`` from a standard, unless they are given: pe3 by
         L-moments, or the USGS's lp3 by moments. Give it to `minima` as well.
-    distribution, dim, **options
-        As for `fit`.
-    level, interval_method, n_resamples, seed
-        See `interval`: "pivotal", "parametric" or "bootstrap", with the periods drawn
-        independently. ``n_resamples=None`` gives no intervals.
+    {distribution, level}
+    interval_method : {"auto", "pivotal", "parametric", "bootstrap"}
+        How the limits are found: from simulated draws that match the observed L-moments, from
+        refits to samples of the fitted distribution, or from refits to resampled years. The periods
+        are drawn independently.
+    n_resamples : int or None
+        The number of simulated or resampled records. None gives no limits, and is much faster.
+    {seed}
     serial_correlation : bool
         Let the pivotal limits, and so ``significant``, allow for the correlation of one year with
         the next within each period. False takes the years as independent.
+    {dim}
+    **options
+        The options of `fit`, such as ``method``, ``min_years`` or ``lower_bound``.
 
     Returns
     -------
     Dataset
         ``reference_level``, ``future_level``, ``difference``, ``relative_change`` (a fraction) and
         ``future_return_period``; the last three's ``*_lower`` and ``*_upper``; ``significant``,
-        where the difference's interval excludes 0; and ``status``.
+        where the difference's interval excludes 0; the years with a value, ``n_reference`` and
+        ``n_future``; and ``status``.
+
+    Raises
+    ------
+    ValueError
+        If under half of a period is within the sample's years, the central years lack a member, or
+        `fit` refuses an option.
 
     Examples
     --------
@@ -97,15 +126,12 @@ def change(
         )
     sample = in_order(sample, dim)
     years = year_numbers(sample, dim).values
-    several = isinstance(future, Sequence) and len(future) > 0 and isinstance(future[0], Sequence)
-    spans = [_span(years, period) for period in (reference, *(future if several else [future]))]
-    labels = [label for label, _ in spans[1:]]
-    periods = checks.labels(
-        "period", labels if several else labels[0], str, described("future period")
-    )
+    reference_label, in_reference = read_period(years, reference)
+    periods, in_futures = _futures(future, length, sample, dim, years)
+    inside = np.array([in_reference, *in_futures])
     # A blank fit checks the options, and the shortest period's length, as a real one would.
     blank = xr.DataArray(
-        np.full(min(int(inside.sum()) for _, inside in spans), np.nan),
+        np.full(inside.sum(axis=1).min(), np.nan),
         dims="year",
         attrs=sample.attrs,
     )
@@ -128,13 +154,13 @@ def change(
     asked = checks.return_periods(return_period)
     kernel = per_family(
         _change,
-        inside=np.array([inside for _, inside in spans]),
+        inside=inside,
         years=years,
         options=fit_options,
         rule=rule,
     )
     inputs = {
-        "period": periods.copy(data=np.arange(periods.size).reshape(periods.shape) + 1),
+        "period": periods,
         "family": stored.family_codes(distribution),
         "sample": sample,
         "periods": asked if asked.ndim else asked.expand_dims("return_period"),
@@ -151,7 +177,7 @@ def change(
     )
     own = {
         "lowflow_kind": CHANGE.name,
-        "reference": spans[0][0],
+        "reference": reference_label,
         **(interval_settings(rule) if rule else {}),
     }
     return finish(
@@ -160,23 +186,33 @@ def change(
     )
 
 
-def _span(years: Array, period: Any) -> tuple[str, Array]:
-    if not isinstance(period, tuple | list) or len(period) != 2:
+def _futures(
+    future: Any, length: int | None, sample: xr.DataArray, dim: Hashable, years: Array
+) -> tuple[xr.DataArray, list[Array]]:
+    """The labelled numbers of the future periods, from 1, and which years lie in each."""
+    attrs = described("future period")
+    if isinstance(future, xr.DataArray | pd.Series):
+        windows = Windows.of(years, DEFAULT_LENGTH if length is None else length)
+        centres = windows.by_label(future, sample, dim)
+        whole = windows.are_whole(centres.values)
+        distinct = np.unique(centres.values[whole])
+        numbers = np.where(whole, np.searchsorted(distinct, centres.values) + 1, NO_PERIOD)
+        labels = {
+            "centre": centres.variable,
+            "period": xr.Variable((), f"{windows.length}-year windows", attrs),
+        }
+        refuse_clash([*sample.coords, *centres.dims], labels)
+        return centres.copy(data=numbers).assign_coords(labels), list(windows.inside(distinct))
+    if length is not None:
         raise ValueError(
-            f"A period must be its first and last year, as (1981, 2010), not {period!r}."
+            "length= is for a future that is a DataArray of central years. Leave it out."
         )
-    first, last = (
-        checks.whole("A period's year", year, -checks.MOST_YEARS, checks.MOST_YEARS)
-        for year in period
-    )
-    inside = (years >= first) & (years <= last)
-    # A run that ends a year or two early is usual; a period that is largely absent is a mistake.
-    if last < first or inside.sum() < 0.5 * (last - first + 1):
-        raise ValueError(
-            f"The period {first} to {last} is not within the sample's years, {years.min():.0f} to "
-            f"{years.max():.0f}. Give one that is."
-        )
-    return f"{first}-{last}", inside
+    several = isinstance(future, Sequence) and len(future) > 0 and isinstance(future[0], Sequence)
+    spans = [read_period(years, period) for period in (future if several else [future])]
+    names = [name for name, _ in spans]
+    periods = checks.labels("period", names if several else names[0], str, attrs)
+    numbers = np.arange(periods.size).reshape(periods.shape) + 1
+    return periods.copy(data=numbers), [inside for _, inside in spans]
 
 
 def _change(
@@ -191,7 +227,10 @@ def _change(
     def against(index: int, sample: Array, periods: Array) -> Fields:
         reference, future = (sample.compress(inside[i], axis=1) for i in (0, index))
         follows = [np.diff(years[inside[i]]) == 1 for i in (0, index)]
-        return kernels.change(family, reference, future, periods, follows=follows, **settings)
+        if index == NO_PERIOD:
+            future = np.full(future.shape, np.nan)
+        found = kernels.change(family, reference, future, periods, follows=follows, **settings)
+        return found | {"status": found["status"] | flag(index == NO_PERIOD, Status.NO_WINDOW)}
 
     sample = with_exact_zeros(sample, settings["options"])
     return arrays.by_group(period, against, sample=sample, periods=periods)

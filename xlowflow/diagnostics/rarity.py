@@ -41,6 +41,7 @@ def rarity(
     interval_method: Literal["auto", "pivotal", "parametric", "bootstrap"] = "auto",
     n_resamples: int | None = 1000,
     seed: int = 0,
+    serial_correlation: bool = True,
     dim: Hashable | None = None,
     **options: Unpack[FitKeywords],
 ) -> xr.Dataset:
@@ -69,7 +70,10 @@ def rarity(
         refits to samples of the fitted distribution, or from refits to resampled years.
     n_resamples : int or None
         The number of simulated or resampled records. None gives no limits, and is much faster.
-    {seed, dim}
+    {seed}
+    serial_correlation : bool
+        Let the pivotal limits allow for the correlation of one year with the next.
+    {dim}
     **options
         The options of `fit`, such as ``method``, ``min_years`` or ``lower_bound``.
 
@@ -116,8 +120,15 @@ def rarity(
     if n_resamples is None:
         fitted = fitted_periods(read_model(model, "rarity()"), observed)
     else:
-        draws = {"n_resamples": n_resamples, "seed": seed}
-        fitted = interval(model, value=observed, level=level, method=interval_method, **draws)
+        fitted = interval(
+            model,
+            value=observed,
+            level=level,
+            method=interval_method,
+            n_resamples=n_resamples,
+            seed=seed,
+            serial_correlation=serial_correlation,
+        )
         fitted = fitted.rename(estimate="recurrence")
     periods = {
         "recurrence": "return period",

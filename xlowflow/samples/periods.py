@@ -18,6 +18,7 @@ Period = tuple[int, int]
 Centres = int | Sequence[int] | Array | xr.DataArray | pd.Series
 #: The share of a window's years that may be absent from the axis, as after dropna().
 MOST_ABSENT = 0.1
+DEFAULT_LENGTH = 30
 CENTRE_ATTRS = described("central year of the window")
 
 
@@ -48,6 +49,10 @@ class Windows:
 
     years: Array
     length: int
+
+    @classmethod
+    def of(cls, years: Array, length: int) -> "Windows":
+        return cls(years, checks.whole("length", length, 2, checks.MOST_YEARS, "years"))
 
     def first_year(self, centres: Any) -> Any:
         """An even window has one year more before its centre than after, as the minima's has."""
@@ -97,8 +102,11 @@ class Windows:
             raise ValueError(f"{problem} Give another centre, or a shorter length=.")
         return labels
 
-    def by_label(self, centres: xr.DataArray, sample: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    def by_label(
+        self, given: xr.DataArray | pd.Series, sample: xr.DataArray, dim: Hashable
+    ) -> xr.DataArray:
         """Centres that differ by member, in the order of the sample's. NaN means none."""
+        centres = given.to_xarray() if isinstance(given, pd.Series) else given
         if dim in centres.dims or centres.dtype.kind not in "iuf":
             raise ValueError(
                 "The windows' centres must be years as numbers, over the members or any dimension "

@@ -13,7 +13,7 @@ from xlowflow.core.docstrings import documented
 from xlowflow.flow import units
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
-from xlowflow.samples.periods import Centres, Windows
+from xlowflow.samples.periods import DEFAULT_LENGTH, Centres, Windows
 
 
 @documented
@@ -21,7 +21,7 @@ def windows(
     sample: Sample,
     centres: Centres | None = None,
     *,
-    length: int = 30,
+    length: int = DEFAULT_LENGTH,
     step: int = 10,
     dim: Hashable | None = None,
 ) -> xr.DataArray:
@@ -68,13 +68,10 @@ def windows(
     sample, dim = read_sample(sample, dim, "windows()")
     if dim not in sample.coords:
         raise ValueError(f"windows() needs the years. Label {dim!r} with assign_coords.")
-    length = checks.whole("length", length, 2, checks.MOST_YEARS, "years")
     step = checks.whole("step", step, 1, checks.MOST_YEARS, "years")
-    spans = Windows(year_numbers(sample, dim).values, length)
-    if isinstance(centres, pd.Series):
-        centres = centres.to_xarray()
+    spans = Windows.of(year_numbers(sample, dim).values, length)
     labels = {}
-    if isinstance(centres, xr.DataArray):
+    if isinstance(centres, xr.DataArray | pd.Series):
         chosen = spans.by_label(centres, sample, dim)
         labels["centre"] = chosen.variable
     else:
@@ -97,7 +94,7 @@ def windows(
         {"values": Out(attrs, (dim,), dtype)},
         core=[dim],
     )
-    recorded = settings(sample.attrs, "windows", window_length=length, **{SAMPLE_YEARS: None})
+    recorded = settings(sample.attrs, "windows", window_length=spans.length, **{SAMPLE_YEARS: None})
     return finish(result.assign_coords(labels), recorded)["values"].rename(name)
 
 
