@@ -39,7 +39,7 @@ def follows_standard(function: Callable[P, R]) -> Callable[P, R]:
     @wraps(function)
     def following(*args: P.args, **kwargs: P.kwargs) -> R:
         if kwargs.get("standard") is not None:
-            standard: str = checks.choice("standard", kwargs["standard"], list(STANDARDS))
+            standard = str(checks.choice("standard", kwargs["standard"], STANDARDS))
             kwargs["standard"] = standard
             for name in STANDARDS[standard].keys() & set(parameters[len(args) :]):
                 kwargs.setdefault(name, STANDARDS[standard][name])
