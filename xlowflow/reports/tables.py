@@ -24,7 +24,7 @@ from xlowflow.times.stamps import holds_times
 #: What is asked of a site, and so is none of its coordinates.
 LABELS = (
     *checks.ASKED_DIMS,
-    *("statistic", "year", "window", "month", "dayofyear", "lag", "draw", "rank"),
+    *("statistic", "year", "window", "month", "months", "dayofyear", "lag", "draw", "rank"),
 )
 COUNTS = ("n", "first_year", "last_year")
 MOST_ROWS = 20_000_000
