@@ -25,7 +25,7 @@ CASES = [
     (lambda: MINIMA.lowflow.minima(), "go to fit"),
     (
         lambda: xr.concat([Q, Q[100:]], "time").lowflow.minima(),
-        "2001-04-11 is repeated.*drop_duplicates",
+        "2001-04-11 is repeated.*{scenario}",
     ),
     (lambda: Q[::7].lowflow.minima(), "about 7 days"),
     (lambda: Q[:1].lowflow.minima(), "1 step"),

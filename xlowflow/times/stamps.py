@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -12,10 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from xlowflow.kernels.arrays import Array
-from xlowflow.times.calendars import DAY, EPOCH, Calendar, month_number
+from xlowflow.times.calendars import DAY, EPOCH, Calendar
+from xlowflow.times.counts import correction, seconds_of
+from xlowflow.times.references import is_time_units
 
 ISO_DATE = re.compile(r"\d{4,5}-\d\d(-\d\d([T ].*)?)?$")
-UTC_OFFSET = re.compile(r":\d\d?(?:\.\d*)?\s*([+-])(\d\d?):?(\d\d)?\s*$")
 CUSTOMARY_NAMES = ("time", "date", "datetime", "valid_time")
 
 
@@ -38,7 +38,7 @@ def _first(coordinate: xr.DataArray) -> object:
 def holds_times(coordinate: xr.DataArray) -> bool:
     if coordinate.ndim > 1:
         return False
-    if coordinate.dtype.kind == "M" or " since " in str(coordinate.attrs.get("units", "")):
+    if coordinate.dtype.kind == "M" or is_time_units(coordinate.attrs.get("units")):
         return True
     if coordinate.chunks is not None:
         return False
@@ -102,13 +102,13 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
             f"flow.where(flow[{coordinate.name!r}].notnull(), drop=True)."
         )
     if values.dtype.kind in "iuf":
-        return decode_numbers(
-            values, coordinate.attrs["units"], coordinate.attrs.get("calendar", "standard")
-        )
-    # xarray turns the times of a file to UTC; the days are those of the clock that it names.
-    offset = _utc_offset(coordinate.encoding.get("units", ""))
+        calendar = Calendar.named(str(coordinate.attrs.get("calendar", "standard")))
+        seconds = seconds_of(values, str(coordinate.attrs["units"]), calendar)
+        return Stamps(seconds, calendar, seconds)
     if isinstance(first, cftime.datetime):
-        return _from_cftime(np.asarray(values), Calendar.named(first.calendar), offset)
+        calendar = Calendar.named(first.calendar)
+        offset = correction(coordinate.encoding, calendar, by_cftime=True)
+        return _from_cftime(np.asarray(values), calendar, offset)
     index = values
     if isinstance(first, pd.Period) or isinstance(index, pd.PeriodIndex):
         index = pd.PeriodIndex(index).to_timestamp()
@@ -126,49 +126,14 @@ def read_stamps(coordinate: xr.DataArray) -> Stamps:
         (times.values.astype("datetime64[ms]").astype(np.int64) + 500) // 1000
         for times in (index.tz_localize(None), index.tz_convert(None) if index.tz else index)
     )
-    return Stamps(local if index.tz else local + offset, Calendar("proleptic_gregorian"), instants)
+    calendar = Calendar("proleptic_gregorian")
+    offset = 0 if index.tz else correction(coordinate.encoding, calendar, by_cftime=False)
+    return Stamps(local + offset, calendar, instants)
 
 
-def _utc_offset(units: str) -> int:
-    """In seconds, from the reference time of CF units."""
-    if not (match := UTC_OFFSET.search(units)):
-        return 0
-    return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
-
-
-def _from_cftime(dates: Array, calendar: Calendar, offset: int = 0) -> Stamps:
+def _from_cftime(dates: Array, calendar: Calendar, offset: int) -> Stamps:
     seconds = np.rint(cftime.date2num(dates, f"seconds {EPOCH}", calendar.name)).astype(np.int64)
     return Stamps(seconds + offset, calendar, seconds)
-
-
-def decode_numbers(values: Array, units: str, calendar_name: str) -> Stamps:
-    """Stamps from CF numbers, including the 'months since' that xarray cannot decode."""
-    calendar, values = Calendar.named(calendar_name), np.asarray(values, dtype=float)
-    unit, _, reference = units.strip().partition(" since ")
-    unit = unit.lower().rstrip("s")
-    if zone := UTC_OFFSET.search(reference):  # the days are those of the file's own clock
-        reference = reference[: zone.start(1)].strip()
-    lengths = {"day": DAY, "d": DAY, "hour": 3600, "h": 3600, "hr": 3600, "minute": 60, "min": 60}
-    lengths |= {"second": 1, "sec": 1, "": 1}
-    lengths_in_seconds = lengths | {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cftime.CFWarning)
-            origin = cftime.num2date(0, f"days since {reference}", calendar.name)
-            start = _from_cftime(np.array([origin]), calendar).seconds[0]
-        if not (np.abs(values) * lengths_in_seconds.get(unit, 1) < 1e14).all():
-            raise ValueError("some are fill values")
-        if unit == "month":
-            months = month_number(origin.year, origin.month) + np.floor(values + 1e-6)
-            seconds = calendar.first_day(months) * DAY
-        else:
-            seconds = start + np.rint(values * lengths_in_seconds[unit]).astype(np.int64)
-    except (ValueError, KeyError, TypeError) as error:
-        raise ValueError(
-            f"Times in {units!r} (calendar {calendar_name!r}) cannot be decoded: {error}. Correct "
-            "the attributes, or assign dates from xarray.date_range."
-        ) from error
-    return Stamps(seconds, calendar, seconds)
 
 
 def fits_numpy_dates(stamps: Stamps) -> bool:

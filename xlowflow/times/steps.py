@@ -48,9 +48,9 @@ def place_steps(stamps: Stamps, stamp: str) -> Steps:
     if not gaps.all():
         raise ValueError(
             f"The time {calendar.text(seconds[gaps.argmin()])} is repeated, as happens when files "
-            "overlap. Leave out the overlap, or keep the first of each with "
-            "flow.drop_duplicates('time'). If the repeats are of different stations, give those a "
-            "dimension of their own instead, with unstack() or xarray.concat()."
+            "overlap. If the repeats are of different scenarios, members or stations, give those a "
+            "dimension of their own, with open_flow('dis_{scenario}_*.nc') or xarray.concat(). "
+            "Else see which of the values is right, and leave out the other."
         )
     if seconds[-1] - seconds[0] > MOST_YEARS * 366 * DAY:
         raise ValueError(
