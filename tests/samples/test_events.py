@@ -145,15 +145,18 @@ def test_a_season_has_its_own_threshold_and_cuts_events():
         ("mm/h", "mm", 24),
         ("kg m-2 s-1", "kg m-2", 86400),
         ("kg/m2/s", "kg m-2", 86400),
-        *[
-            (name, "flow x day", 1)
-            for name in ("", "acre-ft/d", "ML/d", "Mm3/d", "1000 m3/s", "l/s/km2", "mm")
-        ],
+        ("", None, 1),
+        ("acre-ft/d", "acre ft", 1),
+        ("ML/d", "ML", 1),
+        ("Mm3/d", "Mm3", 1),
+        ("1000 m3/s", "1000 m3 s-1 d", 1),
+        ("l/s/km2", "l km-2 s-1 d", 1),
+        ("mm", "mm d", 1),
     ],
 )
 def test_deficits_carry_the_right_unit(given, unit, factor):
     deficit = series([5, 1, 5], unit=given).lowflow.events(3, **EVERY).deficit
-    assert (deficit.units, deficit[0]) == (unit, 2 * factor)
+    assert (deficit.attrs.get("units"), deficit[0]) == (unit, 2 * factor)
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ def usable(sample: Array, min_years: int) -> tuple[Array, Fields]:
 
 def slope_units(sample: xr.DataArray) -> str | None:
     unit = units.units_of(sample.attrs)
-    return unit and f"{units.canonical(unit)} year-1"
+    return unit and units.divided(unit, "year")
 
 
 def paired_cells_per_batch(columns: Array) -> int:

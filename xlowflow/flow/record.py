@@ -101,6 +101,7 @@ def prepare(
     """Check the flow and its time axis. Monthly steps are refused unless `monthly`."""
     stamp = checks.choice("stamp", stamp, ("start", "end"))
     negative = checks.choice("negative", negative, ("zero", "missing", "keep"))
+    flow = units.plain(flow)
     if isinstance(flow, xr.Dataset):
         flow = select_flow(flow)
     time = find_time(flow, time_dim)
@@ -128,7 +129,7 @@ def prepare(
     elif steps.monthly and amounts:
         data = aggregation.per_day_of_month(data, stamps.calendar.month_lengths(numbers))
     if amounts and unit:
-        unit = f"{units.canonical(unit)} d-1"
+        unit = units.divided(unit, "d")
     conventions = {
         key: flow.attrs[key] for key in INHERITED if isinstance(flow.attrs.get(key), str)
     }

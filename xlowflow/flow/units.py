@@ -1,92 +1,126 @@
-"""Flow units in their usual spellings. Values are never converted; unknown units pass through."""
+"""What a flow's units say. Flows are never converted unasked, and unknown units pass through."""
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from math import isclose
+from typing import Any, TypeVar
 
+import xarray as xr
+
+from xlowflow.flow.unit_grammar import Product, read_product
+from xlowflow.flow.unit_names import BASES
 from xlowflow.times.calendars import DAY
 
-_WORDS = {
-    r"\bcubic met(er|re)s?\b": "m3",
-    r"\bcubic f(ee|oo)t\b": "ft3",
-    r"\b(cumecs?|cms)\b": "m3/s",
-    r"\b(cfs|cusecs?)\b": "ft3/s",
-    r"\bmillimet(er|re)s?\b": "mm",
-    r"\bmet(er|re)s?": "m",
-    r"\b(foot|feet)": "ft",
-    r"\blit(er|re)s?\b": "l",
-    r"\bsec(ond)?s?\b": "s",
-    r"\bdays?\b": "d",
-    r"\b(hours?|hr)\b": "h",
-    r"\s+per\s+": "/",
-}
-_SUPERSCRIPTS = str.maketrans("¹²³⁻−·", "123-- ")
-_AMOUNTS = ("m3", "ft3", "l", "mm", "m", "kg m-2")
-_STEPS_PER_DAY = {"s-1": DAY, "h-1": 24, "d-1": 1}
-VOLUMES = ("m3", "ft3", "l")
+Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+VOLUMES: tuple[str, ...] = ("m3", "ft3", "l", "ML", "GL", "dm3", "dam3", "hm3", "km3", "gallon")
+VOLUMES += ("acre ft", "acre_foot")
+#: The amounts that deficits are given in, where the flow is in these per second, hour or day.
+_DEFICITS = ("m3", "ft3", "l", "mm", "m", "kg m-2")
+
+
+def _known(units: str | None) -> Product | None:
+    product = read_product(units) if units else None
+    return product if product and product.is_known else None
 
 
 def parse(units: str | None) -> tuple[str, str] | None:
-    """The amount and the time unit of a known rate; the latter is empty for a bare amount."""
-    if not units or re.match(r"\s*Mm", units):  # mega, not milli
+    """The amount of water and the time unit of a known rate, as ("m3", "s-1").
+
+    The latter is empty for a bare amount.
+    """
+    product = _known(units)
+    if product is None or product.dimensions not in ((1, 0), (3, 0), (1, -1), (3, -1)):
         return None
-    text = units.strip().strip("[]").lower().translate(_SUPERSCRIPTS)
-    for pattern, symbol in _WORDS.items():
-        text = re.sub(pattern, symbol, text)
-    text = re.sub(r"\*\*|[\^{}]", "", text)
-    terms = []
-    token = r"\s*(/?)[\s.*]*([a-z]+)(-?\d)?"
-    if re.sub(token, "", text):
+    return str(product.amount), f"{product.per}-1" if product.per else ""
+
+
+def factor(source: str | None, target: str | None) -> float | None:
+    """What to multiply by to convert; None if either is unknown, or they differ in kind.
+
+    A mass counts as so much water, so that 1 kg m-2 is 1 mm.
+    """
+    given, wanted = _known(source), _known(target)
+    if given is None or wanted is None or given.dimensions != wanted.dimensions:
         return None
-    for divided, symbol, digits in re.findall(token, text):
-        power = int(digits or 1) * (-1 if divided else 1)
-        terms.append(symbol + ("" if power == 1 else str(power)))
-    per = [term for term in terms if term in _STEPS_PER_DAY]
-    amount = " ".join(term for term in terms if term not in per)
-    return (amount, "".join(per)) if amount in _AMOUNTS and len(per) < 2 else None
+    return given.size / wanted.size
 
 
 def units_of(attrs: Mapping[Any, Any]) -> str | None:
-    units = str(attrs.get("units", attrs.get("unit", ""))).strip()
-    return units or None
+    units = attrs.get("units", attrs.get("unit"))
+    return None if units is None else str(units).strip() or None
 
 
 def canonical(units: str | None) -> str | None:
-    parsed = parse(units)
-    return " ".join(parsed).strip() if parsed else units
+    """One spelling for each amount or rate of water, which UDUNITS reads."""
+    product = _known(units)
+    return str(product) if product and product.dimensions[0] else units
 
 
 def for_results(units: str | None) -> str | None:
     """The user's spelling, unless CF tools would not understand it."""
-    plain = units is None or (
-        units.isascii() and not re.search(r"(?i)cu[ms]ec|cfs|cms|cubic|\[", units)
-    )
-    return units if plain else canonical(units)
+    product = _known(units)
+    return units if product is None or product.is_standard else canonical(units)
+
+
+def divided(units: str, time: str) -> str:
+    """The units per day, or per year: `time` is "d" or "year"."""
+    return f"{canonical(units)} {time}-1"
 
 
 def amount_per_month(units: str | None) -> str | None:
-    match = re.fullmatch(r"(.+?)\s*((/|per)\s*mon(th)?|mon(th)?\^?-1)", units or "")
-    return match[1] if match else None
+    product = read_product(units) if units else None
+    return str(product.amount) if product and product.per == "month" else None
 
 
 def are_amounts(attrs: Mapping[Any, Any], time: object) -> bool:
     """Whether each value is the sum over its step, and not a rate."""
     summed = rf"\b(time|{re.escape(str(time))}):\s*(\w+:\s*)*sum\b"
-    parsed = parse(units_of(attrs))
-    is_rate = bool(parsed and parsed[1])
-    return bool(re.search(summed, str(attrs.get("cell_methods", "")))) and not is_rate
+    if not re.search(summed, str(attrs.get("cell_methods", ""))):
+        return False
+    product = read_product(units_of(attrs) or "")
+    return not (product and product.per)
 
 
-def deficit_units(units: str | None) -> tuple[str, float]:
+def deficit_units(units: str | None) -> tuple[str | None, float]:
     """The unit of flow summed over days, and the factor from flow x day to it."""
-    parsed = parse(units)
-    return (parsed[0], _STEPS_PER_DAY[parsed[1]]) if parsed and parsed[1] else ("flow x day", 1)
+    if not units:
+        return None, 1
+    product = read_product(units)
+    if product and product.per in ("s", "h", "d"):
+        amount = str(product.amount)
+        if product.per == "d" or amount in _DEFICITS:
+            return amount, round(DAY / BASES[product.per].size)
+    return f"{canonical(units)} d", 1
 
 
 def require_same(what: str, attrs: Mapping[Any, Any], expected: Mapping[Any, Any]) -> None:
     given, wanted = units_of(attrs), units_of(expected)
-    if given and wanted and canonical(given) != canonical(wanted):
+    if given and wanted and given != wanted and not isclose(factor(given, wanted) or 0, 1):
         raise ValueError(
             f"{what} is in units of {given!r}, but the data are in {wanted!r}. Convert it and set "
             "its units attribute."
         )
+
+
+def plain(data: Data) -> Data:
+    """With each pint quantity as its numbers, lazy if they were, and a units attribute."""
+    coords = {name: _plain(c.variable) for name, c in data.coords.items() if _is_quantity(c)}
+    if coords:
+        data = data.assign_coords(coords)
+    if isinstance(data, xr.Dataset):
+        return data.assign({name: plain(v) for name, v in data.items() if _is_quantity(v)})
+    if not _is_quantity(data):
+        return data
+    variable = _plain(data.variable)
+    return data.copy(deep=False, data=variable.data).assign_attrs(variable.attrs)
+
+
+def _is_quantity(array: xr.DataArray) -> bool:
+    # The public .data would load a variable that is still in its file.
+    return hasattr(array.variable._data, "magnitude")
+
+
+def _plain(variable: xr.Variable) -> xr.Variable:
+    quantity = variable.data
+    units = canonical(format(quantity.units, "D").replace("dimensionless", "1"))
+    return xr.Variable(variable.dims, quantity.magnitude, variable.attrs | {"units": units})

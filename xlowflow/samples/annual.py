@@ -10,6 +10,7 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import SAMPLE_YEARS, described, require_known_format
 from xlowflow.core.kinds import TAILS
 from xlowflow.core.types import Tail
+from xlowflow.flow.units import plain
 from xlowflow.kernels.arrays import Array
 from xlowflow.times.stamps import holds_times, read_stamps, time_candidates
 
@@ -27,6 +28,7 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
                 f"{list(sample.data_vars)}."
             )
         sample = sample["minimum"]
+    sample = plain(sample)
     require_known_format(sample.attrs)
     times = time_candidates(sample)
     if dim is None:

@@ -218,7 +218,7 @@ def _outputs(record: Record, cycle: tuple[str, ...]) -> dict[str, Out]:
         "accepted": Out(described("whether the year passes the gap rule"), ("year",), bool),
         "year_status": status_out("year"),
         "total_deficit": Out(
-            described("deficit on the year's days", attrs["deficit"]["units"]), ("year",)
+            described("deficit on the year's days", attrs["deficit"].get("units")), ("year",)
         ),
         "total_duration": Out(described("the year's days in events", "day"), ("year",)),
         "threshold": Out(described("threshold", record.units), cycle),

@@ -61,7 +61,7 @@ class ThresholdReader:
 
 def read_threshold(threshold: ThresholdArgument, record: Record) -> Threshold:
     if isinstance(threshold, xr.DataArray):
-        return _from_array(threshold, record)
+        return _from_array(units.plain(threshold), record)
     entries = np.asarray(threshold, dtype=object)
     if not any(isinstance(entry, str) for entry in entries.flat):
         attrs = described("threshold", record.units)

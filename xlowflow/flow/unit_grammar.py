@@ -1,0 +1,130 @@
+"""Reading a unit's text as a product of powers, by the grammar of UDUNITS-2 and looser habits."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from math import prod
+
+from xlowflow.flow.unit_names import BASES, CUSTOMARY, NAMES, SYMBOLS, Terms
+
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻−·×", "0123456789--..")
+_POWER = r"\s*(?:\^|\*\*)\s*[({]\s*([+-]?\d)\s*[)}]|\s*(?:\^|\*\*)\s*([+-]?\d)|([+-]?\d)"
+_TOKEN = re.compile(
+    rf"(?P<divide>/|per\b)|(?P<open>\()|(?P<word>[a-z_]+|\))(?:{_POWER})?(?!\d)"
+    r"|(?P<number>10(?:\^|\*\*)-?\d\d?|\d+(?:\.\d+)?(?:e[+-]?\d\d?)?)|[\s.*]|-(?=[a-z])",
+    re.IGNORECASE,
+)
+# What UDUNITS does not read as it is meant: braces, a spaced power, words that run together, and
+# a divisor of two parts, as in "mm/3h" or "kg/m2 s".
+_LOOSE = re.compile(
+    r"[^\x00-\x7f]|[{\[_]|\s[\^*.]|[\^*.]\s|[\^*]\(|\d(?!e[+-]?\d)[a-z]|/\s*\d|\bper\b"
+    r"|/[^/()]*\w[ .*]+[a-z]|\b(cubic|cu|square|sq|ac)\b|\(\s|\s\)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Product:
+    scale: float = 1
+    #: Symbols with their powers. A word that is not known stands for itself.
+    terms: Terms = ()
+    #: Whether UDUNITS reads the text the same way.
+    is_standard: bool = True
+
+    def times(self, other: "Product", power: int = 1) -> "Product":
+        powers = dict(self.terms)
+        for symbol, own in other.terms:
+            powers[symbol] = powers.get(symbol, 0) + own * power
+        terms = tuple((symbol, own) for symbol, own in powers.items() if own)
+        return Product(
+            self.scale * other.scale**power, terms, self.is_standard and other.is_standard
+        )
+
+    @property
+    def is_known(self) -> bool:
+        return all(symbol in BASES for symbol, _ in self.terms)
+
+    @property
+    def size(self) -> float:
+        """In metres and seconds."""
+        return self.scale * prod(BASES[symbol].size ** power for symbol, power in self.terms)
+
+    @property
+    def dimensions(self) -> tuple[int, int]:
+        """The powers of length and of time, of the known terms."""
+        known = [(BASES[symbol], power) for symbol, power in self.terms if symbol in BASES]
+        return sum(b.length * n for b, n in known), sum(b.time * n for b, n in known)
+
+    @property
+    def per(self) -> str | None:
+        """The unit of time that it is divided by, if it is a rate."""
+        divisors = [symbol for symbol, power in self.terms if power < 0 and _is_time(symbol)]
+        return divisors[-1] if self.dimensions[1] == -1 else None
+
+    @property
+    def amount(self) -> "Product":
+        """Without the division by time."""
+        return self.times(Product(terms=((self.per, 1),))) if self.per else self
+
+    def __str__(self) -> str:
+        ordered = sorted(self.terms, key=lambda term: (_is_time(term[0]), term[1] < 0))
+        words = [symbol if power == 1 else f"{symbol}{power}" for symbol, power in ordered]
+        return " ".join(words if self.scale == 1 and words else [f"{self.scale:.15g}", *words])
+
+
+def _is_time(symbol: str) -> bool:
+    return symbol in BASES and BASES[symbol].time > 0
+
+
+@lru_cache(maxsize=256)
+def read_product(units: str) -> Product | None:
+    """None unless the whole text is read."""
+    text = _in_symbols(units)
+    tokens = list(_TOKEN.finditer(text))
+    if not text or "".join(token[0] for token in tokens) != text:
+        return None
+    outer: list[tuple[Product, int]] = []
+    product, sign = Product(is_standard=not _LOOSE.search(units)), 1
+    for token in tokens:
+        power = int(token[4] or token[5] or token[6] or 1)
+        if token["divide"]:
+            sign = -1
+        elif token["open"]:
+            outer.append((product, sign))
+            product, sign = Product(), 1
+        elif token["word"] == ")":
+            if not outer:
+                return None
+            before, sign = outer.pop()
+            product, sign = before.times(product, sign * power), 1
+        elif token["word"]:
+            product, sign = product.times(_named(token["word"]), sign * power), 1
+        elif token["number"]:
+            if not (number := float(re.sub(r"^10(\^|\*\*)", "1e", token["number"]))):
+                return None
+            product, sign = product.times(Product(number), sign), 1
+    return None if outer or sign < 0 else product
+
+
+def _in_symbols(units: str) -> str:
+    text = units.strip().strip("[]").translate(_SUPERSCRIPTS).replace("_", " ")
+    for pattern, plain in (
+        (r"\b(?:cubic|cu\.?) +([a-z]+)", r"\g<1>3"),
+        (r"\b(?:square|sq\.?) +([a-z]+)", r"\g<1>2"),
+        (r"\b(ac[- ]ft|acre f(oo|ee)t)\b", "acre_foot"),
+        (r"/\s*(\d+ ?[a-z]+)$", r"/(\1)"),  # mm/3h
+        (r"/\s*([a-z]+\^?2)[ .*]+(s|d|day|h)$", r"/\1/\2"),  # kg/m2 s
+    ):
+        text = re.sub(pattern, plain, text, flags=re.IGNORECASE)
+    return text
+
+
+def _named(word: str) -> Product:
+    lower = word.lower()
+    if symbol := SYMBOLS.get(word) or NAMES.get(lower) or NAMES.get(lower.removesuffix("s")):
+        return Product(terms=((symbol, 1),))
+    if lower in CUSTOMARY:
+        return Product(*CUSTOMARY[lower], is_standard=False)
+    if lower in SYMBOLS and word != "Mm":
+        return replace(_named(lower), is_standard=False)
+    return Product(terms=((word, 1),))
