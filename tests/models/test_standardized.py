@@ -9,8 +9,7 @@ from xlowflow import LowflowWarning, Status
 
 
 def plain_index(flow, months, first=0, last=9999):
-    days = flow.to_series().resample("MS")
-    means = days.sum().rolling(months).sum() / days.count().rolling(months).sum()
+    means = flow.to_series().resample("MS").mean().rolling(months).mean()
     index = means * np.nan
     for _, values in means.dropna().groupby(lambda date: date.month):
         usual = values[(values.index.year >= first) & (values.index.year <= last)]

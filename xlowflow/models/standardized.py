@@ -16,6 +16,7 @@ from xlowflow.flow.record import Flow, Reader, prepare
 from xlowflow.flow.steps import in_months, time_axis
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.daily.windows import moving_mean
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting import standardized as kernels
@@ -93,8 +94,7 @@ def standardized(
     ----------
     {flow}
     months : int or list
-        The number of months that are averaged, each weighted by its days. A list adds the
-        dimension ``months``.
+        The number of monthly means that are averaged. A list adds the dimension ``months``.
     reference : (first year, last year), optional
         The years that define what is usual; by default, all. A mean belongs to the year of its
         last month.
@@ -149,7 +149,6 @@ def standardized(
         _index,
         read=record.reader(),
         notice=record.notice,
-        lengths=record.calendar.month_lengths(record.days),
         reference=inside,
         options=options,
         dry_share=DRY_SHARES[dry_at],
@@ -204,13 +203,12 @@ def _index(
     day_status: Array,
     read: Reader,
     notice: Notice | None,
-    lengths: Array,
     reference: Array,
     options: FitOptions,
     dry_share: float,
 ) -> Fields:
     def over(months: int, flow: Array) -> Fields:
-        means = kernels.trailing_means(flow.astype(float), lengths, months)
+        means = moving_mean(flow.astype(float), months, before=months - 1)
         return kernels.scores(family, means, reference, options, dry_share)
 
     flow, status = read(flow)

@@ -5,7 +5,6 @@ from scipy import special
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.daily.windows import moving_mean
 from xlowflow.kernels.distributions.curve import Curve
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.annual import fit_sample
@@ -15,14 +14,6 @@ from xlowflow.kernels.status import Status, flag
 
 #: The score of the largest probability under 1 in double precision.
 LARGEST_SCORE = 8.21
-
-
-def trailing_means(flow: Array, lengths: Array, months: int) -> Array:
-    """The mean flow of the `months` up to each month, each weighted by its days."""
-    if months == 1:
-        return flow
-    days = lengths[None].astype(float)
-    return moving_mean(flow * days, months, months - 1) / moving_mean(days, months, months - 1)
 
 
 def scores(
