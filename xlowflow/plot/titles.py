@@ -18,8 +18,8 @@ Labels = dict[Hashable, Any]
 PARTS_OF_A_RECORD = {"year", "period", "window", "centre", "epoch"}
 POSITIONS = {"lat", "lon", "latitude", "longitude"}
 SITE_NAMES = {"station", "station_id", "station_name", "gauge", "gauge_id", "site", "name"}
-#: Coordinates that tell how a cell was matched to a gauge, and not what is shown.
-UNTITLED = {"distance", "mismatch", "matched_by", "model_lat", "model_lon"}
+#: Coordinates that tell how a cell was matched to a gauge, or its units, and not what is shown.
+UNTITLED = {"distance", "mismatch", "matched_by", "model_lat", "model_lon", "statistic_units"}
 LEVEL = re.compile(r"return level(?: of (?!the )(.*))?|reference level")
 A_YEAR = re.compile(r"\b(1[89]|2[0-3])\d\d\b")
 WIDTH = 64
@@ -148,6 +148,9 @@ def _subject(values: xr.DataArray, labels: Labels) -> str:
         return re.sub("Sen's slope|slope", f"trend in the {_annual_name(values, labels)}", text)
     if about in ("recurrence", "empirical") and "year" in labels:
         return f"{text} of the {_annual_name(values, labels)} of {labels.pop('year')}"
+    if about in ("estimate", "lower", "upper") and "statistic" in labels:
+        limit = "" if about == "estimate" else f"{about} limit of the "
+        return limit + str(labels.pop("statistic")).replace("_", " ")
     if about == "exceeded" and "exceedance" in labels:
         return label_text("exceedance", labels.pop("exceedance"))
     if "duration" in labels and names.duration_name(labels["duration"]) in text:
