@@ -21,6 +21,8 @@ from xlowflow.plot.scales import Scale, ScaleOptions, choose_scale
 from xlowflow.plot.style import AxesArray, GivenAxes
 
 MOST_PANELS = 30
+# For wrapping the legend under a map.
+LETTERS_AN_INCH, LETTERS_OF_A_KEY = 12, 8
 
 
 def map(
@@ -97,9 +99,6 @@ def map(
     min_agreement = checks.number("min_agreement", min_agreement, 0, 1)
     layers, doubt = read_layers(data, variable, return_period, min_agreement)
     places = Places.of(layers["values"])
-    if marker_size is not None:
-        size = checks.number("marker_size", marker_size, 0, strict=True)
-        places = replace(places, marker_size=size)
     panel_dims = [dim for dim in layers["values"].dims if dim not in places.dims]
     shape = [layers.sizes[dim] for dim in panel_dims]
     if not 0 < (count := int(np.prod(shape))) <= MOST_PANELS or not layers["values"].size:
@@ -107,6 +106,7 @@ def map(
             f"A map of {dict(layers['values'].sizes)} would have {count} panels. Select 1 to "
             f"{MOST_PANELS}, or reduce it."
         )
+    places = replace(places, marker_size=_marker_size(marker_size, places, count))
     layers = layers.compute().broadcast_like(layers["values"]).transpose(*panel_dims, *places.dims)
     values, marks = layers["values"], marked_cells(layers)
     coloured = ~np.any(list(marks.values()), axis=0)
@@ -173,6 +173,12 @@ class _Picture:
         return entries
 
 
+def _marker_size(given: float | None, places: Places, panels: int) -> float:
+    if given is not None:
+        return checks.number("marker_size", given, 0, strict=True)
+    return float(np.clip((12_000 if panels == 1 else 6000) / places.x.size, 5, 70))
+
+
 def _point(text: str, marker: str, **look: Any) -> Line2D:
     return Line2D([], [], linestyle="", marker=marker, label=text, **look)
 
@@ -202,7 +208,9 @@ def _panel_axes(
 
 def _legend(ax: Axes, entries: list[Artist], own_figure: bool) -> None:
     if entries and own_figure:
-        columns = len(entries) if len(entries) <= 4 else 3
+        letters = sum(len(str(entry.get_label())) + LETTERS_OF_A_KEY for entry in entries)
+        rows = int(np.ceil(letters / (LETTERS_AN_INCH * ax.figure.bbox.width / ax.figure.dpi)))
+        columns = ceil_div(len(entries), rows)
         ax.figure.legend(handles=entries, loc="outside lower center", ncols=columns, frameon=False)
     elif entries:
         ax.legend(handles=entries, fontsize="small", loc="lower left")

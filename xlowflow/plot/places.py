@@ -56,8 +56,8 @@ class Places:
     labels: tuple[str, str]
     #: The names of stations that have no position, and are drawn in a row.
     names: Array | None = None
-    #: The area of a station's marker, if the user chose it.
-    marker_size: float | None = None
+    #: The area of a station's marker.
+    marker_size: float = 36
 
     @classmethod
     def of(cls, data: xr.DataArray) -> "Places":
@@ -123,9 +123,8 @@ class Places:
         self, ax: Axes, shown: Array, values: Array, share: float = 1, **options: Any
     ) -> None:
         y = self.y if self.names is None else np.nan_to_num(values, posinf=0)
-        size = self.marker_size or float(np.clip(12_000 / self.x.size, 5, 70))
         options = {"linewidths": 0.4} | options | self._on(ax)
-        ax.scatter(self.x[shown], y[shown], size * share, **options)
+        ax.scatter(self.x[shown], y[shown], self.marker_size * share, **options)
 
     def _mesh(self, ax: Axes, values: Array, **options: Any) -> None:
         x, y = self.x, self.y

@@ -16,7 +16,8 @@ Labels = dict[Hashable, Any]
 
 #: Labels of parts of a record, beside which the years of the whole would mislead.
 PARTS_OF_A_RECORD = {"year", "period", "window", "centre", "epoch"}
-POSITIONS = {"lat", "lon", "latitude", "longitude"}
+#: What a title leaves out where the site has a name.
+DETAILS = {"lat", "lon", "latitude", "longitude", "area", "drainage_area", "catchment_area"}
 SITE_NAMES = {"station", "station_id", "station_name", "gauge", "gauge_id", "site", "name"}
 #: Coordinates that tell how a cell was matched to a gauge, or its units, and not what is shown.
 UNTITLED = {"distance", "mismatch", "matched_by", "model_lat", "model_lon", "statistic_units"}
@@ -83,7 +84,7 @@ def site_title(
     """What is drawn, and then the labels that say where."""
     labels = {name: value for name, value in scalar_labels(data).items() if name not in skip}
     if any(isinstance(v, str) and v and n in SITE_NAMES for n, v in labels.items()):
-        labels = {n: v for n, v in labels.items() if n not in POSITIONS}  # a name says enough
+        labels = {n: v for n, v in labels.items() if n not in DETAILS}
     return _joined(list(subject), labels, data.attrs)
 
 
@@ -146,8 +147,8 @@ def _subject(values: xr.DataArray, labels: Labels) -> str:
         return text.replace(level[0], _level_name(values, labels, level[1]))
     if about == "slope":
         return re.sub("Sen's slope|slope", f"trend in the {_annual_name(values, labels)}", text)
-    if about in ("recurrence", "empirical") and "year" in labels:
-        return f"{text} of the {_annual_name(values, labels)} of {labels.pop('year')}"
+    if about in ("recurrence", "empirical") and "year" in values.coords:
+        return f"{text} of the {_annual_name(values, labels)} of {labels.pop('year', 'each year')}"
     if about in ("estimate", "lower", "upper") and "statistic" in labels:
         limit = "" if about == "estimate" else f"{about} limit of the "
         return limit + str(labels.pop("statistic")).replace("_", " ")
