@@ -58,7 +58,8 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
         )
     sample = sample.copy(deep=False, data=joined(sample.variable, [dim]).data)
     sample.attrs = {name: value for name, value in sample.attrs.items() if name != SAMPLE_YEARS}
-    if dim == "year" and dim in sample.indexes and sample[dim].dtype.kind in "iu":
+    is_labelled = dim == "year" and dim in sample.indexes and sample[dim].dtype.kind in "iu"
+    if is_labelled and "window_start" not in sample.coords:  # a window has years of its own
         sample.attrs[SAMPLE_YEARS] = f"{sample.indexes[dim].min()}-{sample.indexes[dim].max()}"
     return sample, dim
 
