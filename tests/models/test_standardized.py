@@ -30,9 +30,15 @@ def monthly(values):
 @pytest.mark.parametrize("months", [1, 3, 14])
 def test_it_agrees_with_a_plain_reference(months):
     flow = daily()
-    close(flow.lowflow.standardized(months), plain_index(flow, months), atol=1e-4)
+    close(flow.lowflow.standardized(months), plain_index(flow, months), atol=1e-7)
     early = flow.lowflow.standardized(months, reference=(2003, 2016))
-    close(early, plain_index(flow, months, 2003, 2016), atol=1e-4)
+    close(early, plain_index(flow, months, 2003, 2016), atol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [0.5, 5000])
+def test_very_skewed_and_very_steady_flows(shape):
+    flow = monthly(np.random.default_rng(0).gamma(shape, size=240) + 1e-4)
+    close(flow.lowflow.standardized(1), plain_index(flow, 1), atol=1e-7)
 
 
 def test_monthly_flow_gives_what_its_days_give():
@@ -46,7 +52,7 @@ def test_dry_months_are_a_mixture():
     flow = daily()
     dry = (flow.time.dt.month == 8) & (flow.time.dt.year % 5 == 0)
     flow = flow.where(~dry, 0)
-    close(flow.lowflow.standardized(1), plain_index(flow, 1), atol=1e-4)
+    close(flow.lowflow.standardized(1), plain_index(flow, 1), atol=1e-7)
     for dry_at, chance in ("top", 0.2), ("Middle", 0.1):
         index = flow.where(~dry, 1e-12).lowflow.standardized(1, dry_at=dry_at)
         close(index.sel(time="2005-08"), stats.norm.ppf(chance))

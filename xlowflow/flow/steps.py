@@ -44,7 +44,12 @@ def in_months(record: Record) -> tuple[Record, xr.DataArray]:
 
 def _monthly_means(flow: Array, read: Reader, starts: Array, lengths: Array) -> Fields:
     flow, status = read(flow)
-    present = ~np.isnan(flow)
-    sums = np.add.reduceat(np.where(present, flow, 0).astype(float), starts, axis=1)
-    days = np.add.reduceat(present, starts, axis=1, dtype=np.int16)
+    flow = flow.astype(float, copy=False)
+    sums = np.add.reduceat(flow, starts, axis=1)
+    days = np.tile(np.diff(starts, append=flow.shape[1]), (len(flow), 1))
+    gappy = np.isnan(sums).any(axis=1)
+    if gappy.any():
+        present = ~np.isnan(flow[gappy])
+        sums[gappy] = np.add.reduceat(np.where(present, flow[gappy], 0), starts, axis=1)
+        days[gappy] = np.add.reduceat(present, starts, axis=1, dtype=np.int16)
     return {"mean": np.where(days >= LEAST_SHARE * lengths, sums / days, np.nan), "status": status}
