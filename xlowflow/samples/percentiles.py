@@ -11,11 +11,13 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells, status_out
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, with_or_without_status
+from xlowflow.core.docstrings import documented
 from xlowflow.core.types import Cycle, FlowKeywords, Negative, Numbers, SeasonArgument, Stamp
 from xlowflow.flow.record import Flow, Reader, Record, prepare
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import indices
 from xlowflow.kernels.daily.events import in_season
+from xlowflow.samples.slips import warn_of_cut_season, warn_of_fractions
 from xlowflow.samples.years import check_season, season_days
 
 CYCLES = ("month", "dayofyear")
@@ -79,6 +81,7 @@ def exceeded(
 def exceeded(
     flow: Flow, percent: Numbers, *, with_status: bool, **keywords: Unpack[PercentileKeywords]
 ) -> xr.DataArray | xr.Dataset: ...
+@documented
 def exceeded(
     flow: Flow,
     percent: Numbers,
@@ -97,22 +100,25 @@ def exceeded(
 
     Parameters
     ----------
+    {flow}
     percent : float or list
-        From 0 to 100. A list adds the dimension ``exceedance``.
+        From 0 to 100, so that Q95 is 95. A list adds the dimension ``exceedance``. Percentages
+        that all lie under 1 look like fractions, and get a warning.
     by : {None, "month", "dayofyear"}
         Give a value for each month, or for each day of the year.
     window : int
         For ``by="dayofyear"``: the odd number of days around each day whose flows are pooled.
-    season : pair, optional
-        Use only the days of this season; see `minima`.
-    with_status : bool
-        Give a Dataset of ``exceeded`` and a ``status`` that flags a short or uneven record.
-    time_dim, stamp, negative
-        See `daily`.
+    {season, with_status, time_dim, stamp, negative}
 
     Returns
     -------
     DataArray, or Dataset with ``with_status``
+        ``exceeded``, in the flow's units; and ``status``, which flags a short or uneven record.
+
+    Raises
+    ------
+    ValueError
+        If a percentage lies outside 0 to 100, if `window` is even, or if the steps are monthly.
 
     Examples
     --------
@@ -124,6 +130,9 @@ def exceeded(
     if checks.whole("window", window, 1, 359, "days") % 2 == 0:
         raise ValueError(f"window must be odd, so that it is centred on its day, not {window}.")
     record = prepare(flow, time_dim, stamp, negative)
+    warn_of_fractions(np.atleast_1d(levels.values))
+    if season is None and by is None:
+        warn_of_cut_season(record)
     new = {"exceedance": levels.expand_dims("exceedance") if levels.ndim == 0 else levels}
     cycle = None
     if by is not None:

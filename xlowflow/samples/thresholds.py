@@ -16,6 +16,7 @@ from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily.events import in_season
 from xlowflow.samples.percentiles import CYCLES, Regime, cycle_of, percentages
+from xlowflow.samples.slips import warn_of_fractions
 from xlowflow.times.calendars import Calendar
 from xlowflow.times.stamps import time_candidates
 
@@ -79,6 +80,7 @@ def read_threshold(threshold: ThresholdArgument, record: Record) -> Threshold:
                 f"Unknown threshold {entry!r}. Give a percentile as 'Q70', a flow, or a DataArray."
             )
         percent.append(float(match[1]))
+    warn_of_fractions(np.array(percent))
     return Threshold(
         percentages(np.reshape(percent, entries.shape)), True, None, " ".join(entries.flat)
     )

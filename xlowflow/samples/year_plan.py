@@ -14,6 +14,7 @@ from xlowflow.flow.record import Reader, Record
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily import indices
 from xlowflow.kernels.daily.gaps import Year
+from xlowflow.samples.slips import warn_of_cut_season
 from xlowflow.samples.years import Season, check_season, cut_years, year_labels
 
 
@@ -44,7 +45,8 @@ class YearPlan:
 def plan_years(
     record: Record, year_start: YearStart, season: SeasonArgument, missing: str | int
 ) -> YearPlan:
-    span = check_season(season)
+    if (span := check_season(season)) is None:
+        warn_of_cut_season(record)
     if isinstance(year_start, xr.DataArray) and year_start.ndim == 0 and year_start.chunks is None:
         year_start = year_start.item()
     if isinstance(year_start, str) and year_start.lower() != "auto":
