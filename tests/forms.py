@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tests.support import close, river, series
 
@@ -43,3 +44,25 @@ def encoded(flow, **encoding):
     flow = flow.copy()
     flow.encoding = encoding
     return flow
+
+
+def own_times(flow, layout, hours):
+    """Daily flow over (time, station) in a CF layout in which each gauge has its own stamps."""
+    days = (flow.indexes["time"] - TIME[0]).days.to_numpy()
+    stamps, written = 24.0 * days + np.array(hours)[:, None], flow.notnull().values.T
+    since = {"units": "hours since 2001-01-01"}
+    names = {"name_of_gauge": ("station", flow.station.values, {"cf_role": "timeseries_id"})}
+    if layout.startswith("incomplete"):
+        order = np.argsort(~written, axis=1, kind="stable")
+        stamps = np.take_along_axis(np.where(written, stamps, np.nan), order, 1)
+        values = np.take_along_axis(flow.values.T, order, 1)
+        dims = ("station", "obs")
+        data = xr.Dataset({"flow": (dims, values, flow.attrs)}, {"time": (dims, stamps, since)})
+        return data.transpose(*dims[:: -1 if "first" in layout else 1]).assign_coords(names)
+    station, step = np.nonzero(written)
+    index = ("station", written.sum(axis=1), {"sample_dimension": "obs"})
+    if layout == "indexed":
+        step, station = np.nonzero(written.T)
+        index = ("obs", station, {"instance_dimension": "station"})
+    variables = {"flow": ("obs", flow.values[step, station], flow.attrs), "index": index}
+    return xr.Dataset(variables, {"time": ("obs", stamps[station, step], since), **names})

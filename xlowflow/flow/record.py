@@ -13,7 +13,9 @@ from xlowflow.core.attributes import INHERITED, Attrs, settings
 from xlowflow.core.notices import Notice
 from xlowflow.core.version import FORMAT
 from xlowflow.flow import aggregation, units
+from xlowflow.flow.labels import georeferenced
 from xlowflow.flow.numbers import numbers_of
+from xlowflow.flow.ragged import with_one_time_axis
 from xlowflow.flow.variables import select_flow
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily import cleaning
@@ -101,9 +103,8 @@ def prepare(
     """Check the flow and its time axis. Monthly steps are refused unless `monthly`."""
     stamp = checks.choice("stamp", stamp, ("start", "end"))
     negative = checks.choice("negative", negative, ("zero", "missing", "keep"))
-    flow = units.plain(flow)
-    if isinstance(flow, xr.Dataset):
-        flow = select_flow(flow)
+    flow = with_one_time_axis(units.plain(flow))
+    flow = select_flow(flow) if isinstance(flow, xr.Dataset) else georeferenced(flow)
     time = find_time(flow, time_dim)
     stamps = read_stamps(time)
     steps, stamp = steps_of(time, stamps, stamp)

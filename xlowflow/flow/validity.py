@@ -3,6 +3,8 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from numbers import Real
 from typing import Any
 
 import dask.array as da
@@ -26,6 +28,10 @@ ZERO_IS_FILL = (
     "The flow's fill value is a flow of 0, so dry days are read as missing, and low flows come "
     "out too high. If the zeros are dry days, open a Zarr store with xlowflow.open_flow; else "
     "open with xarray and mask_and_scale=False, and delete _FillValue and missing_value."
+)
+CHUNK_OF_FILL = (
+    "A whole chunk of the flow equals its Zarr store's fill value, as a chunk that is absent from "
+    "the store does. xlowflow.open_flow tells the two apart, and reads absent chunks as missing."
 )
 
 
@@ -91,8 +97,9 @@ def blockwise(function: Callable[[Array], Array], data: Any, dtype: Any = np.flo
 
 def decoded(data: Any, storage: Storage) -> Any:
     """The flows that stored numbers stand for; the same array where they are the flows."""
+    masked = np.ma.isMaskedArray(getattr(data, "_meta", data))
     plain = not (storage.codes or storage.has_range or storage.is_packed)
-    if plain and data.dtype == storage.flows:
+    if plain and data.dtype == storage.flows and not masked:
         return data
     return blockwise(Decoder(storage, DataWarning(RANGE_MASKS_FLOWS)), data, storage.flows)
 
@@ -125,7 +132,31 @@ def without_invalid(flow: xr.DataArray) -> Any:
     attrs = {k: v for k, v in {**flow.attrs, **flow.encoding}.items() if k in ATTRIBUTES}
     storage = read_storage(stored, attrs)
     warn_of_zero_fill(storage, stored, attrs)
-    return _finished(data, storage, _masked_by_xarray(attrs))
+    return _finished(_watched(data, flow, storage), storage, _masked_by_xarray(attrs))
+
+
+def _watched(data: Any, flow: xr.DataArray, storage: Storage) -> Any:
+    """xarray reads an absent chunk of a Zarr store as the fill value, which may be a flow."""
+    fill, sizes = flow.encoding.get("fill_value"), flow.encoding.get("preferred_chunks")
+    if not sizes or not isinstance(fill, Real) or np.isnan(fill) or fill in storage.codes:
+        return data
+    chunk = tuple(sizes.get(dim, 1) for dim in flow.dims)
+    value = float(fill) * storage.scale + storage.offset
+    look = partial(_look_for_chunks_of, value, chunk, DataWarning(CHUNK_OF_FILL))
+    return blockwise(look, data, data.dtype)
+
+
+def _look_for_chunks_of(
+    value: float, chunk: tuple[int, ...], warning: DataWarning, block: Array
+) -> Array:
+    with np.errstate(invalid="ignore"):
+        filled = block == block.dtype.type(value)
+    if filled.any():
+        for axis, size in enumerate(chunk):
+            filled = np.logical_and.reduceat(filled, range(0, filled.shape[axis], size), axis)
+        if filled.any():
+            warning()
+    return block
 
 
 def _masked_by_xarray(attrs: dict[Any, Any]) -> set[float]:

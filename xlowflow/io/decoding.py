@@ -1,8 +1,8 @@
 """From a file's stored numbers to flows, with NaN for all that the file marks as missing."""
 
-import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -16,36 +16,14 @@ def as_codes(missing_values: float | Iterable[float] | None) -> tuple[float, ...
     if missing_values is None:
         return ()
     several = isinstance(missing_values, Iterable) and not isinstance(missing_values, str)
-    given = np.ravel(missing_values) if hasattr(missing_values, "shape") else missing_values
-    codes = list(given) if several else np.ravel(given).tolist()  # type: ignore[arg-type]
+    given: Any = missing_values
+    codes = list(given) if several and not hasattr(given, "shape") else np.ravel(given).tolist()
     if not all(isinstance(code, Real) and not isinstance(code, bool) for code in codes):
         raise TypeError(
             f"missing_values must be a number or a list of numbers, such as [9999, -88.8], not "
             f"{missing_values!r}."
         )
     return tuple(map(float, codes))
-
-
-def decode_all_but(data: xr.Dataset, flow: Hashable) -> xr.Dataset:
-    """A Dataset that was opened with ``mask_and_scale=False``, with only the flow left so."""
-    stored = {
-        name: variable
-        for name, variable in data.variables.items()
-        if name != flow and any(key in variable.attrs for key in ATTRIBUTES)
-    }
-    if not stored:
-        return data
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xr.SerializationWarning)
-        others = xr.decode_cf(
-            xr.Dataset(stored),
-            concat_characters=False,
-            decode_times=False,
-            decode_coords=False,
-            decode_timedelta=False,
-        ).variables
-    coords = {name: others[name] for name in stored if name in data.coords}
-    return data.assign_coords(coords).assign({n: others[n] for n in stored if n not in coords})
 
 
 def decoded_type(raw: xr.DataArray) -> np.dtype:

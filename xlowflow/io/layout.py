@@ -12,6 +12,7 @@ from xlowflow.flow import labels
 from xlowflow.flow.variables import label_names, likely_flows, pick_variable, series_in
 from xlowflow.io.headers import Entry, Group, Groups
 from xlowflow.times.bounds import bounds_name
+from xlowflow.times.references import is_time_units
 from xlowflow.times.stamps import find_time, holds_times, is_reference_time, time_candidates
 
 #: Names that one product has given to one thing over the years (GloFAS and EFAS).
@@ -200,7 +201,7 @@ def _stamps_and_axis(
     time = find_time(data[flow], chosen)
     axis = time.dims[0]
     valid = data[flow].coords.get("valid_time")
-    if chosen is None and valid is not None and " since " in str(valid.attrs.get("units")):
+    if chosen is None and valid is not None and is_time_units(valid.attrs.get("units")):
         long = [dim for dim, size in valid.sizes.items() if size > 1]
         if long == [axis] or (time.size == 1 and len(long) < 2):
             return "valid_time", long[0] if long else axis

@@ -10,10 +10,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xlowflow.flow import labels
+from xlowflow.flow import labels, ragged
 from xlowflow.flow.storage import ATTRIBUTES, read_storage
 from xlowflow.flow.validity import RANGE_MASKS_FLOWS, DataWarning, Decoder, warn_of_zero_fill
-from xlowflow.io import decoding, files, headers, ragged, tables
+from xlowflow.io import decoding, files, headers, tables, zarr_chunks
 from xlowflow.io.chunking import dask_chunks
 from xlowflow.io.headers import Entry, Group, Groups
 from xlowflow.io.layout import Layout, find_flow, needs_unpacking, outline, read_layout, schema
@@ -22,6 +22,7 @@ from xlowflow.io.patterns import Match
 from xlowflow.io.pool import USED_UP, Pool, decoded
 from xlowflow.io.sources import InArray, InFile, Source
 from xlowflow.io.stored import FileIdentity, StoredVariable
+from xlowflow.times.references import is_time_units
 from xlowflow.times.stamps import holds_times
 
 
@@ -78,8 +79,9 @@ class Reader:
                 return self._part(match, groups[path], layout, source, block, encoding)
             meta = np.empty((0,) * stored.ndim, stored.dtype)
             raw = da.from_array(stored, -1, fancy=False, meta=meta)
-            data = _with_flow(groups[path], flow, xr.Variable(entry.dims, raw, entry.attrs))
-        return self._of_decoded(match, ragged.unpack(data, flow, self.codes), flow, encoding)
+            undecoded = xr.DataArray(raw, dims=entry.dims, attrs=entry.attrs)
+            data = _with_flow(groups[path], flow, decoding.decode(undecoded, self.codes).variable)
+        return self._of_decoded(match, ragged.unpack(data, flow), flow, encoding)
 
     def _source(self, stored: StoredVariable, entry: Entry) -> Source:
         if entry.dtype.kind not in "iuf":  # numbers as text, which every call parses
@@ -93,13 +95,16 @@ class Reader:
         groups = headers.zarr_groups(match.location, self.storage_options)
         path, flow, layout = self._find(groups)
         entry = groups[path].variables[flow]
+        raw, block = xr.DataArray(entry.variable, name=flow), entry.shape
+        if layout is not None:
+            stored = entry.variable.encoding.get("chunks")
+            block = _block(entry, stored, layout, decoding.decoded_type(raw))
+        within = f"{path}/{flow}".lstrip("/")
+        raw = zarr_chunks.as_written(raw, match.location, within, self.storage_options, block)
+        flows = decoding.decode(raw, self.codes)
         if layout is None:
-            data = _with_flow(groups[path], flow, entry.variable.chunk(-1))
-            return self._of_decoded(match, ragged.unpack(data, flow, self.codes), flow, {})
-        raw = xr.DataArray(entry.variable, name=flow)
-        raw.encoding = entry.variable.encoding
-        block = _block(entry, raw.encoding.get("chunks"), layout, decoding.decoded_type(raw))
-        flows = decoding.decode(raw.chunk(dict(zip(raw.dims, block, strict=True))), self.codes)
+            data = _with_flow(groups[path], flow, flows.variable)
+            return self._of_decoded(match, ragged.unpack(data, flow), flow, {})
         return self._part(match, groups[path], layout, InArray(flows.data), block, {})
 
     def _table(self, match: Match) -> Part:
@@ -202,12 +207,12 @@ def _block(
 
 
 def _with_flow(group: Group, name: Hashable, flow: xr.Variable) -> xr.Dataset:
-    """The undecoded flow, with all that is not another series of its kind decoded beside it."""
+    """The flow, with all that is not another series of its kind decoded beside it."""
     data = outline(group)
     variables = {name: flow}
     for other, variable in data.variables.items():
         entry = group.variables[other]
-        needed = "instance_dimension" in entry.attrs or " since " in str(entry.attrs.get("units"))
+        needed = "instance_dimension" in entry.attrs or is_time_units(entry.attrs.get("units"))
         needed = needed or other in data.coords or holds_times(data[other])
         if other != name and (needed or variable.dims != flow.dims):
             attrs = {key: value for key, value in entry.attrs.items() if key not in USED_UP}

@@ -85,10 +85,15 @@ def _irregular(stamps: Stamps, second: int, unit: str) -> ValueError:
     )
 
 
+def sub_daily_step(typical: float) -> int:
+    """The nearest step that divides the day."""
+    return int(SUB_DAILY[np.abs(np.log(SUB_DAILY / typical)).argmin()])
+
+
 def _sub_daily(
     stamps: Stamps, seconds: Array, instants: Array, order: Array | None, typical: float, stamp: str
 ) -> Steps:
-    step = int(SUB_DAILY[np.abs(np.log(SUB_DAILY / typical)).argmin()])
+    step = sub_daily_step(typical)
     # Steps are regular either in real time or, across daylight saving, on the wall clock.
     for clock in (instants, seconds):
         index = np.rint((clock - clock[0]) / step).astype(np.int64)

@@ -15,6 +15,7 @@ from xlowflow.io.joining import matching
 from xlowflow.io.joining.matching import Axis, Mismatch
 from xlowflow.io.parts import Cells, Part, by_run, same_period
 from xlowflow.kernels.arrays import Array
+from xlowflow.times.references import is_time_units
 
 #: Coordinates that say how a download was made, and not where its cells are.
 INCIDENTAL = ("expver", "step", "forecast_period", "leadtime", "lead_time")
@@ -33,7 +34,7 @@ class Arrangement:
 
 
 def is_incidental(name: Hashable, variable: xr.Variable | None) -> bool:
-    is_time = variable is not None and " since " in str(variable.attrs.get("units"))
+    is_time = variable is not None and is_time_units(variable.attrs.get("units"))
     return name in INCIDENTAL or (is_time and variable is not None and variable.size == 1)
 
 

@@ -1,0 +1,114 @@
+"""Telling the chunks that a Zarr store lacks from those that hold its fill value.
+
+An absent chunk reads as the array's ``fill_value``, which by default is 0: a drought. And in
+format 2 xarray takes that fill value for a missing-value code, which erases the dry days.
+"""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+
+from xlowflow.flow.storage import read_storage
+from xlowflow.flow.validity import DataWarning
+from xlowflow.kernels.arrays import Array
+
+ABSENT_CHUNKS = (
+    "The Zarr store lacks some chunks, and their days are missing. Its fill value is a flow of 0, "
+    "and Zarr leaves out a chunk that holds nothing else, so they may be dry days. If they are, "
+    "open the store with xarray.open_dataset(..., mask_and_scale=False), or write it with "
+    "write_empty_chunks=True."
+)
+
+
+@dataclass(frozen=True)
+class WrittenChunks:
+    """A Zarr array that is masked where no chunk is stored."""
+
+    array: Any
+    #: The same array, whose absent chunks read as `marker`.
+    marked: Any
+    marker: np.generic
+    warning: DataWarning | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.array.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.array.dtype
+
+    def __getitem__(self, box: tuple[slice, ...]) -> Array:
+        values = np.asarray(self.marked[box])
+        with np.errstate(invalid="ignore"):  # of a signalling NaN
+            if not (suspect := values == self.marker).any():
+                return values
+            absent = suspect & (self.array[box] != self.marker)  # it may be a stored number too
+        if self.warning and absent.any():
+            self.warning()
+        return np.ma.masked_array(values, absent)
+
+
+def as_written(
+    raw: xr.DataArray,
+    location: Path | str,
+    path: str,
+    storage_options: Mapping[str, Any] | None,
+    block: tuple[int, ...],
+) -> xr.DataArray:
+    """The undecoded variable at `path` of the store in blocks, with absent chunks masked."""
+    chunked = raw.chunk(dict(zip(raw.dims, block, strict=True)))
+    if raw.dtype.kind not in "iuf":
+        return chunked
+    array, attrs = _opened(location, path, storage_options), dict(raw.attrs)
+    fill = array.fill_value or 0
+    if fill == 0 and "_FillValue" not in array.attrs:
+        attrs.pop("_FillValue", None)
+    storage = read_storage(raw.dtype, attrs)
+    count = np.array(fill, raw.dtype.newbyteorder("=")).view(storage.counts).item()
+    if np.isnan(count) or count in storage.codes:
+        return chunked
+    limits = np.finfo(raw.dtype) if raw.dtype.kind == "f" else np.iinfo(raw.dtype)
+    marker = raw.dtype.type(limits.max if fill != limits.max else limits.min)
+    warning = DataWarning(ABSENT_CHUNKS) if storage.is_zero_flow(count) else None
+    source = WrittenChunks(array, _with_fill(array, marker), marker, warning)
+    name, meta = f"written-{tokenize(chunked.data)}", np.ma.empty((0,) * raw.ndim, raw.dtype)
+    data = da.from_array(source, block, name, asarray=False, fancy=False, meta=meta)
+    return xr.DataArray(data, dims=raw.dims, name=raw.name, attrs=attrs)
+
+
+def _opened(location: Path | str, path: str, storage_options: Mapping[str, Any] | None) -> Any:
+    import zarr
+
+    remote: dict[str, Any] = {}
+    if storage_options and isinstance(location, str):
+        remote["storage_options"] = dict(storage_options)
+    store = location if isinstance(location, str) else str(location.absolute())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # of metadata, which xarray has read already
+        return zarr.open_array(store, path=path, mode="r", **remote)
+
+
+def _with_fill(array: Any, fill: np.generic) -> Any:
+    import zarr
+
+    library: Any = zarr  # whose versions 2 and 3 make arrays differently
+    if hasattr(array, "metadata"):
+        metadata = replace(array.metadata, fill_value=fill)
+        return library.Array(library.AsyncArray(metadata, array.store_path))
+    key = f"{array.path}/.zarray"
+    described = json.loads(array.store[key]) | {"fill_value": fill.item()}
+    store = {key: json.dumps(described).encode()}
+    return library.Array(store, array.path, read_only=True, chunk_store=array.chunk_store)
