@@ -2,16 +2,20 @@
 
 import os
 import platform
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
+from io import FileIO
 from math import prod
 from typing import Any
 
 import numpy as np
 
+from xlowflow.io.direct import Box, read_box
+from xlowflow.io.filters import UnreadableChunk
+from xlowflow.io.layouts import Layout, read_layout
 from xlowflow.io.netcdf_library import locked_dataset
 from xlowflow.kernels.arrays import Array
-
-Box = tuple[slice, ...]
 
 
 @dataclass(frozen=True)
@@ -94,8 +98,14 @@ class StoredVariable:
 
     def close(self) -> None:
         """Let go of what is remembered about the file. A later read still works."""
+        _layout.cache_clear()
 
     def _read(self, box: Box) -> Array:
+        layout = _layout(self.path, self.identity, self.group, self.variable, self.shape)
+        if layout is not None and layout.dtype.newbyteorder("=") == self.dtype:
+            # Whether an odd chunk is damaged is for the library to say.
+            with suppress(UnreadableChunk), FileIO(self.path) as file:
+                return read_box(file, layout, box)
         with locked_dataset(self.path) as dataset:
             group = dataset[self.group] if self.group else dataset
             return np.asarray(group.variables[self.variable][box or ...], self.dtype)
@@ -113,6 +123,18 @@ class StoredVariable:
                 f"{self.path}: the file has been changed or replaced since it was opened. "
                 "Call open_flow again."
             )
+
+
+@lru_cache(maxsize=256)
+def _layout(
+    path: str, identity: FileIdentity, group: str, name: str, shape: tuple[int, ...]
+) -> Layout | None:
+    """Kept for the process, not the variable, of which each task on a cluster has a new copy."""
+    with open(path, "rb") as file:
+        layout = read_layout(file, group, name, shape)
+        if not identity.matches(FileIdentity.of(file.fileno())):
+            raise OSError("it changed while it was read")
+    return layout
 
 
 def _bounding_box(key: Any, shape: tuple[int, ...]) -> tuple[Box, tuple[Any, ...]]:

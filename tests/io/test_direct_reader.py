@@ -1,0 +1,196 @@
+"""The reader of the 'fast' extra gives the NetCDF library's bytes, or leaves the file to it."""
+
+import os
+import zlib
+from contextlib import contextmanager
+
+import h5py
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+
+from tests.support import river, series
+from xlowflow import open_flow
+from xlowflow.io import direct, layouts, stored
+from xlowflow.io.stored import FileIdentity, StoredVariable
+
+
+def by_library(path, name="dis"):
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        values = file[name][...]
+    return values.astype(values.dtype.newbyteorder("="))
+
+
+def variable(path, like, name="dis", **options):
+    return StoredVariable(path, name, like.shape, like.dtype, FileIdentity.of(path), **options)
+
+
+@contextmanager
+def without_library():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stored, "locked_dataset", lambda _: pytest.fail("left to the library"))
+        yield
+
+
+def assert_same_bits(found, expected):
+    assert (found.dtype, found.shape) == (expected.dtype, expected.shape)
+    assert found.tobytes() == expected.tobytes()
+
+
+def any_bits(shape, dtype, seed=0):
+    size = np.prod(shape) * np.dtype(dtype).itemsize
+    return np.frombuffer(np.random.default_rng(seed).bytes(size), dtype).reshape(shape)
+
+
+def boxes(shape):
+    def part(size):
+        ends = st.lists(st.integers(0, size), min_size=2, max_size=2, unique=True)
+        return st.just(slice(0, size)) | ends.map(lambda pair: slice(*sorted(pair)))
+
+    return st.tuples(*map(part, shape))
+
+
+@settings(max_examples=120, deadline=None, derandomize=True, phases=[Phase.generate])
+@given(st.data())
+def test_both_readers_give_the_same_bits(tmp_path_factory, data):
+    draw = data.draw
+    shape = draw(st.lists(st.integers(1, 9), min_size=1, max_size=4))
+    endian = draw(st.sampled_from(["little", "big"]))
+    kind = draw(st.sampled_from(["f4", "f8", "i1", "u1", "i2", "u2", "i4", "i8"]))
+    dtype = np.dtype(kind).newbyteorder(endian)
+    storage = {"contiguous": True}
+    if draw(st.integers(0, 3)):
+        storage = {name: draw(st.booleans()) for name in ("zlib", "shuffle", "fletcher32")}
+        storage["chunksizes"] = [draw(st.integers(1, size)) for size in shape]
+    path = tmp_path_factory.mktemp("bits") / "in.nc"
+    with netCDF4.Dataset(path, "w") as file:
+        dims = [file.createDimension(f"d{axis}", size) for axis, size in enumerate(shape)]
+        fill = draw(st.sampled_from([None, 77]))
+        flow = file.createVariable("dis", dtype, dims, endian=endian, fill_value=fill, **storage)
+        flow.set_auto_maskandscale(False)
+        written = draw(boxes(shape))
+        flow[written] = any_bits(shape, kind, draw(st.integers(0, 99)))[written]
+    expected, box = by_library(path), draw(boxes(shape))
+    with without_library(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(direct, "SHORT_ROW_BYTES", draw(st.sampled_from([8, 100, 10_000])))
+        patch.setattr(direct, "BUFFER_BYTES", 200)
+        assert_same_bits(variable(path, expected)[box], expected[box])
+        assert_same_bits(variable(path, expected)[...], expected)
+
+
+@pytest.mark.parametrize("checksum", [False, True])
+def test_chunks_that_skipped_a_filter(checksum, tmp_path):
+    values, path = any_bits((4, 70_000), "f4"), tmp_path / "in.nc"
+    with h5py.File(path, "w") as file:
+        filters = {"shuffle": True, "compression": "gzip", "fletcher32": checksum}
+        flow = file.create_dataset("dis", values.shape, "f4", chunks=(1, 70_000), **filters)
+        flow[3] = values[3]
+        shuffled = values[1].view("u1").reshape(-1, 4).T.tobytes()
+        no_checksum = 0b100 * checksum
+        flow.id.write_direct_chunk((0, 0), values[0].tobytes(), 0b11 | no_checksum)
+        flow.id.write_direct_chunk((1, 0), shuffled, 0b10 | no_checksum)
+        flow.id.write_direct_chunk((2, 0), zlib.compress(values[2]), 0b01 | no_checksum)
+    assert_same_bits(by_library(path), values)
+    with without_library():
+        assert_same_bits(variable(path, values)[...], values)
+
+
+@pytest.mark.parametrize("unlimited", [(None, 7), (None, None), (6, None), (6, 7)])
+def test_every_kind_of_chunk_index(unlimited, tmp_path):
+    values, path = any_bits((6, 7), "f8"), tmp_path / "in.nc"
+    with h5py.File(path, "w", libver=("v110", "v110")) as file:
+        file.create_dataset("dis", data=values, chunks=(2, 3), maxshape=unlimited, compression=1)
+    assert_same_bits(variable(path, values)[...], values)
+
+
+@pytest.mark.parametrize(
+    "packing",
+    [{}, {"dtype": "i2", "scale_factor": 0.01, "add_offset": 300.0, "_FillValue": -32767}],
+)
+def test_open_flow_is_the_same_without_the_extra(packing, tmp_path, monkeypatch):
+    flow = series(river(400, 5))
+    flow[10:20, 2] = np.nan
+    encoding = {"flow": {"zlib": True, "chunksizes": (30, 2), **packing}}
+    flow.to_netcdf(tmp_path / "in.nc", encoding=encoding)
+    with without_library():
+        fast = open_flow(tmp_path / "in.nc").values
+    stored._layout.cache_clear()
+    monkeypatch.setattr(layouts, "_libraries", lambda: None)
+    assert_same_bits(open_flow(tmp_path / "in.nc").values, fast)
+    assert_same_bits(xr.load_dataarray(tmp_path / "in.nc").values, fast)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"scaleoffset": 0}, {"userblock_size": 512}, {"userblock_size": 512, "chunks": (2, 3)}],
+    ids=str,
+)
+def test_what_is_unknown_is_left_to_the_library(options, tmp_path):
+    values, path, options = np.arange(42, dtype="i4").reshape(6, 7), tmp_path / "in.nc", {**options}
+    with h5py.File(path, "w", userblock_size=options.pop("userblock_size", None)) as file:
+        file.create_dataset("dis", data=values, **options)
+    assert_same_bits(variable(path, values)[...], values)
+
+
+def test_names_groups_and_short_variables(tmp_path):
+    path = tmp_path / "in.nc"
+    with netCDF4.Dataset(path, "w") as file:
+        file.createDimension("time", None)
+        file.createDimension("x", 3)
+        file.createVariable("x", "f4", ("time", "x"))[:] = np.ones((5, 3))
+        file.createVariable("short", "f4", ("time", "x"))[:2] = np.full((2, 3), 2)
+        file.createGroup("run").createVariable("x", "f4", ("time", "x"))[:5] = np.full((5, 3), 3)
+        file.createVariable("unwritten", "f4", ("x",))
+    for group, name in ("", "x"), ("", "short"), ("run", "x"), ("", "unwritten"):
+        expected = by_library(path, f"{group}/{name}")
+        assert_same_bits(variable(path, expected, name, group=group)[...], expected)
+
+
+def test_unwritten_chunks_are_missing_where_the_file_has_filling_off(tmp_path):
+    with netCDF4.Dataset(tmp_path / "in.nc", "w") as file:
+        file.createDimension("x", 4)
+        file.createVariable("dis", "f4", ("x",), chunksizes=[2], fill_value=False)[:2] = 1
+    found = variable(tmp_path / "in.nc", np.empty(4, "f4"))[...]
+    assert_same_bits(found, np.float32([1, 1, *[netCDF4.default_fillvals["f4"]] * 2]))
+
+
+@pytest.mark.parametrize("extra", [True, False])
+@pytest.mark.parametrize("guard", ["zlib", "fletcher32"])
+def test_a_damaged_chunk_names_its_file(guard, extra, tmp_path, monkeypatch):
+    path = tmp_path / "1982.nc"
+    series(river(400, 50)).to_netcdf(path, encoding={"flow": {guard: True, "chunksizes": (30, 50)}})
+    with h5py.File(path) as file:
+        chunk = file["flow"].id.get_chunk_info(5)
+    with open(path, "r+b") as file:
+        file.seek(chunk.byte_offset + chunk.size // 2)
+        file.write(b"\x01\x02\x03")
+    if not extra:
+        monkeypatch.setattr(layouts, "_libraries", lambda: None)
+    with pytest.raises(OSError, match="1982.nc.*damaged"):
+        open_flow(path).compute()
+
+
+@pytest.mark.parametrize("change", ["replaced", "rewritten", "removed"])
+def test_a_file_that_changed_since_it_was_opened_is_refused(change, tmp_path):
+    def write(name, scale):
+        packing = {"dtype": "i2", "scale_factor": scale, "_FillValue": -1, "zlib": True}
+        series(np.full(365, 50.0)).to_netcdf(tmp_path / name, encoding={"flow": packing})
+
+    write("in.nc", 0.01)
+    flow = open_flow(tmp_path / "in.nc")
+    flow.compute()  # so that its offsets are remembered
+    if change == "replaced":
+        write("new.nc", 0.1)
+        os.replace(tmp_path / "new.nc", tmp_path / "in.nc")
+    elif change == "rewritten":
+        write("in.nc", 0.1)
+    else:
+        os.remove(tmp_path / "in.nc")
+    with pytest.raises(OSError, match="in.nc.*since it was opened"):
+        flow.compute()
+    if change != "removed":
+        np.testing.assert_allclose(open_flow(tmp_path / "in.nc"), 50)

@@ -1,0 +1,136 @@
+"""Where in an HDF5 file the values of a variable lie, as h5py tells it (the 'fast' extra)."""
+
+import importlib.util
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import netCDF4
+import numpy as np
+
+from xlowflow.io.filters import KNOWN_FILTERS, SHUFFLE
+from xlowflow.io.netcdf_library import LIBRARY_LOCK
+from xlowflow.kernels.arrays import Array, ceil_div
+
+#: The offset of a chunk that was never written.
+UNWRITTEN = -1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Contiguous:
+    #: With the byte order of the file.
+    dtype: np.dtype
+    shape: tuple[int, ...]
+    offset: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chunked:
+    dtype: np.dtype
+    chunk_shape: tuple[int, ...]
+    #: In the order in which they were applied.
+    filters: tuple[int, ...]
+    #: What an unwritten chunk holds.
+    fill: Any
+    #: Over the grid of chunks: the offset, the size, and a bit for each filter that was skipped.
+    index: Array
+
+
+Layout = Contiguous | Chunked
+
+
+def has_fast_extra() -> bool:
+    return _libraries() is not None
+
+
+@cache
+def _libraries() -> Any:
+    """h5py, if it and libdeflate are there and it can list chunks (from HDF5 1.12.3)."""
+    try:
+        import h5py
+
+        found = importlib.util.find_spec("deflate") is not None
+    except ImportError:
+        return None
+    return h5py if found and hasattr(h5py.h5d.DatasetID, "chunk_iter") else None
+
+
+def read_layout(file: BinaryIO, group: str, name: str, shape: tuple[int, ...]) -> Layout | None:
+    """The layout, or None for anything that must be left to the NetCDF library."""
+    h5py = _libraries()
+    if h5py is None or not shape or file.read(4) != b"\x89HDF":
+        return None
+    try:
+        with _lock_for(h5py), h5py.File(file, "r") as root:
+            parent = root[group or "/"]
+            # The library renames a variable that shares its name with another's dimension.
+            renamed = f"_nc4_non_coord_{name}"
+            dataset = parent[renamed if renamed in parent else name]
+            # A variable may be shorter than its unlimited dimension, or a link to another file.
+            if dataset.shape != shape or dataset.id.fileno != root.id.fileno:
+                return None
+            return _layout_of(h5py, dataset)
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError):
+        return None
+
+
+def _lock_for(h5py: Any) -> AbstractContextManager[Any]:
+    """Wheels bring an HDF5 of their own. Under conda it is the NetCDF library's."""
+    package = Path(h5py.__file__).parent
+    bundled = package.with_name("h5py.libs").is_dir() or (package / ".dylibs").is_dir()
+    return nullcontext() if bundled else LIBRARY_LOCK
+
+
+def _layout_of(h5py: Any, dataset: Any) -> Layout | None:
+    dtype, settings = dataset.dtype, dataset.id.get_create_plist()
+    if not _is_ordinary(h5py, dataset) or settings.get_external_count():
+        return None
+    if settings.get_layout() == h5py.h5d.CONTIGUOUS:
+        offset = dataset.id.get_offset()
+        if offset is None:
+            return None
+        return Contiguous(dtype=dtype, shape=dataset.shape, offset=offset)
+    if settings.get_layout() != h5py.h5d.CHUNKED:
+        return None
+    filters = [settings.get_filter(number) for number in range(settings.get_nfilters())]
+    for code, _, values, _ in filters:
+        if code not in KNOWN_FILTERS or (code == SHUFFLE and values != (dtype.itemsize,)):
+            return None
+    if settings.get_fill_time() == h5py.h5d.FILL_TIME_NEVER:
+        # The library would give whatever was in memory, which may look like a flow.
+        fill = np.ravel(dataset.attrs.get("_FillValue", netCDF4.default_fillvals[dtype.str[1:]]))[0]
+    else:
+        fill = dataset.fillvalue
+    return Chunked(
+        dtype=dtype,
+        chunk_shape=dataset.chunks,
+        filters=tuple(code for code, *_ in filters),
+        fill=fill,
+        index=_chunk_index(dataset),
+    )
+
+
+def _is_ordinary(h5py: Any, dataset: Any) -> bool:
+    """HDF5 also allows numbers with other mantissas, or with unused bits."""
+    if dataset.dtype.kind not in "iuf":
+        return False
+    stored, usual = dataset.id.get_type(), h5py.h5t.py_create(dataset.dtype)
+    if dataset.dtype.itemsize == 1:  # whose byte order means nothing
+        return bool(stored.get_precision() == 8)
+    return bool(stored == usual)
+
+
+def _chunk_index(dataset: Any) -> Array:
+    rows: list[tuple[int, ...]] = []
+    dataset.id.chunk_iter(
+        lambda chunk: rows.append(
+            (*chunk.chunk_offset, chunk.byte_offset, chunk.size, chunk.filter_mask)
+        )
+    )
+    table = np.array(rows, np.int64).reshape(len(rows), dataset.ndim + 3)
+    places = table[:, : dataset.ndim] // dataset.chunks
+    index = np.full((*ceil_div(np.array(dataset.shape), dataset.chunks), 3), UNWRITTEN, np.int64)
+    index[tuple(places.T)] = table[:, dataset.ndim :]
+    return index
