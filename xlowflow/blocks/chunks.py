@@ -6,9 +6,11 @@ from contextlib import suppress
 from math import prod
 from typing import Any
 
+import dask
 import dask.array as da
 import xarray as xr
 
+from xlowflow.blocks.ordering import in_turn
 from xlowflow.kernels.arrays import ceil_div
 
 #: The block size aimed at. A thread holds a handful of blocks at a time.
@@ -16,8 +18,18 @@ BLOCK_BYTES = 32e6
 
 
 def on_cluster() -> bool:
+    """Whether a result would be computed on a cluster if it were computed here and now."""
+    chosen = dask.config.get("scheduler", None)
+    if isinstance(chosen, str) and "distributed" not in chosen:
+        return False
     with suppress(ValueError, KeyError):
         return bool(sys.modules["distributed"].default_client())
+    return False
+
+
+def in_cluster_worker() -> bool:
+    with suppress(ValueError, KeyError):
+        return sys.modules["distributed"].get_worker() is not None
     return False
 
 
@@ -46,7 +58,8 @@ def joined(variable: xr.Variable, dims: Collection[Hashable]) -> xr.Variable:
     others = [dim for dim in variable.dims if dim not in dims]
     cells = int(BLOCK_BYTES / (prod(variable.sizes[dim] for dim in dims) * variable.dtype.itemsize))
     slabs = dict(zip(others, slab_chunks([chunks[dim] for dim in others], cells), strict=True))
-    data = variable.data.rechunk(tuple(slabs.get(dim, -1) for dim in variable.dims), method="tasks")
+    data = in_turn(variable.data, [variable.dims.index(dim) for dim in dims])
+    data = data.rechunk(tuple(slabs.get(dim, -1) for dim in variable.dims), method="tasks")
     return variable.copy(deep=False, data=evenly_chunked(data))
 
 

@@ -1,34 +1,58 @@
 """Making Dask take spans of time in turn.
 
 Dask starts the inputs of a wide join in no particular order. A span taken out of turn keeps its
-neighbours' blocks in memory, which comes to a quarter of a long record. So each result is made to
-wait for the one before it. Only the handing over waits: the work itself still runs in parallel.
+neighbours' blocks in memory, which comes to a quarter of a long record.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Collection
 from typing import Any
 
-from dask.highlevelgraph import MaterializedLayer
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+
+TURN = "lowflow-turn"
 
 
-class InTurn(MaterializedLayer):
-    """A layer whose keys each `take` a value from a source key, in the order given."""
+def turns(name: str, indices: Collection[tuple[int, ...]]) -> dict[Any, Any]:
+    """For each block of cells, a chain of empty tasks; the result of a span waits for its own.
 
-    def __init__(
-        self, take: Callable[..., Any], sources: Mapping[Any, Any], chains: Mapping[Any, Any]
-    ) -> None:
-        """`chains` names each key's chain; keys of different chains do not wait for each other."""
-        self.take, self.sources, self.chains = take, sources, chains
-        last: dict[Any, Any] = {}
-        tasks = {}
-        for key, source in sources.items():
-            tasks[key] = (take, source, last.get(chains[key]))
-            last[chains[key]] = key
-        super().__init__(tasks)
+    Dask ranks results by the number of tasks that they rest on, which so grows with time. The
+    chain reads nothing, so a selection of late years does not read the early ones.
+    """
+    return {
+        (name, span, *block): (_nothing, (name, span - 1, *block) if span else None)
+        for span, *block in indices
+    }
 
-    def cull(self, keys: Any, all_hlg_keys: Any) -> Any:
-        """Chain only what is asked for, so that selecting late years does not read early ones."""
-        wanted = {key: source for key, source in self.sources.items() if key in keys}
-        return MaterializedLayer(InTurn(self.take, wanted, self.chains).mapping).cull(
-            keys, all_hlg_keys
-        )
+
+def is_turn(key: Any) -> bool:
+    return isinstance(key, tuple) and key[0].startswith(TURN)
+
+
+def in_turn(data: da.Array, axes: Collection[int]) -> da.Array:
+    """The same array, for a join along `axes`: a block is handed over after the one before it.
+
+    A join ignores the ranks that `turns` gives. The work itself still runs in parallel.
+    """
+    many = any(data.numblocks[axis] > 2 for axis in axes)
+    if not many or not any(layer.startswith(TURN) for layer in data.dask.layers):
+        return data
+    name = f"lowflow-in-turn-{tokenize(data, sorted(axes))}"
+    tasks: dict[Any, Any] = {}
+    last: dict[tuple[int, ...], Any] = {}
+    for index in np.ndindex(data.numblocks):
+        chain = tuple(position for axis, position in enumerate(index) if axis not in axes)
+        tasks[(name, *index)] = (_first, (data.name, *index), last.get(chain))
+        last[chain] = (name, *index)
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data])
+    return da.Array(graph, name, data.chunks, meta=data)
+
+
+def _nothing(_previous: None) -> None:
+    return None
+
+
+def _first(block: Any, _previous: object) -> Any:
+    return block

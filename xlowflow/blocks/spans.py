@@ -10,10 +10,10 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
 from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster
-from xlowflow.blocks.ordering import InTurn
+from xlowflow.blocks.ordering import TURN, turns
 from xlowflow.blocks.tokens import fingerprint
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily.cleaning import as_float
@@ -45,22 +45,19 @@ def map_spans(
     spans: Sequence[Span],
     fields: Mapping[str, Any],
     leading: tuple[int, ...] = (),
-    *,
-    year_by_year: bool = False,
 ) -> dict[str, Any]:
     """The spans' results, of the types that `fields` names, joined over (*leading, span, *cells).
 
-    Time is on axis 0 of the data. With `year_by_year`, a span is finished for all cells before
-    the next; else each block of cells goes through its spans on its own.
+    Time is on axis 0 of the data.
     """
     if not isinstance(data, da.Array):
         results = [_run(s.work, [slice(None)], [data[s.start : s.stop]]) for s in spans]
         return {name: np.concatenate([r[name] for r in results], len(leading)) for name in fields}
-    token = tokenize(data, fingerprint(spans))
-    work, edges = f"lowflow-span-{token}", chunk_edges(data)
-    blocks = list(product(*map(range, data.numblocks[1:])))
     # A task of its own copies out a thin edge, so that a large block need not stay, or travel.
     trim = on_cluster() or prod(data.chunksize) * data.itemsize > BLOCK_BYTES / 2
+    token = tokenize(data, fingerprint(spans), trim)
+    work, edges = f"lowflow-span-{token}", chunk_edges(data)
+    blocks = list(product(*map(range, data.numblocks[1:])))
     graph: dict[Any, Any] = {}
     for number, span in enumerate(spans):
         parts = parts_of(edges, span.start, span.stop)
@@ -80,21 +77,37 @@ def map_spans(
                     graph[key] = (partial(_copy, part), source)
                 keys.append(key)
             graph[(work, number, *block)] = (run, keys)
-    base = graph_on(data, work, graph)
-    chunks = (
-        *((size,) for size in leading),
-        tuple(span.length for span in spans),
-        *data.chunks[1:],
-    )
+    chunks = (tuple(span.length for span in spans), *data.chunks[1:])
+    return field_arrays(graph_on(data, work, graph), work, token, fields, leading, chunks)
+
+
+def field_arrays(
+    base: HighLevelGraph,
+    work: str,
+    token: str,
+    fields: Mapping[str, Any],
+    leading: tuple[int, ...],
+    chunks: tuple[tuple[int, ...], ...],
+) -> dict[str, Any]:
+    """An array for each field of the tasks ``(work, span, *block)``, which have those chunks."""
+    order, indices = f"{TURN}-{token}", list(product(*(range(len(sizes)) for sizes in chunks)))
+    # With few spans, turns would only keep Dask from finishing with a block at once.
+    waits = turns(order, indices) if len(chunks[0]) > 2 else {}
+    layers, dependencies, needs = dict(base.layers), dict(base.dependencies), {work}
+    if waits:
+        layers[order], dependencies[order], needs = MaterializedLayer(waits), set(), {work, order}
+    chunks = (*((size,) for size in leading), *chunks)
     arrays = {}
     for field, dtype in fields.items():
-        name, sources, chains = f"lowflow-{field}-{token}", {}, {}
-        for number, block in product(range(len(spans)), blocks):
-            key = (name, *(0,) * len(leading), number, *block)
-            sources[key], chains[key] = (work, number, *block), None if year_by_year else block
-        layer = InTurn(partial(_field, field), sources, chains)
-        layers = HighLevelGraph({**base.layers, name: layer}, {**base.dependencies, name: {work}})
-        arrays[field] = da.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+        name, take = f"lowflow-{field}-{token}", partial(_field, field)
+        tasks = {}
+        for index in indices:
+            turn = (order, *index) if waits else None
+            tasks[(name, *(0,) * len(leading), *index)] = (take, (work, *index), turn)
+        graph = HighLevelGraph(
+            {**layers, name: MaterializedLayer(tasks)}, {**dependencies, name: needs}
+        )
+        arrays[field] = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
     return arrays
 
 
@@ -102,7 +115,7 @@ def graph_on(source: Any, name: str, tasks: dict[Any, Any]) -> HighLevelGraph:
     return HighLevelGraph.from_collections(name, tasks, dependencies=[source])
 
 
-def _field(name: str, fields: Fields, _previous: object) -> Array:
+def _field(name: str, fields: Fields, _turn: None) -> Array:
     return fields[name]
 
 
