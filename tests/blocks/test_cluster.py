@@ -4,6 +4,8 @@ import os
 import signal
 import time
 
+import dask
+import dask.array as da
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, wait
@@ -44,12 +46,50 @@ def test_every_call_gives_what_it_gives_on_threads(name, client):
     )
 
 
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(staging, "BLOCK_BYTES", 8000)
+
+
+def is_shuffled(lazy):
+    return any("p2p" in str(layer) for layer in lazy.__dask_graph__().layers)
+
+
 @pytest.mark.parametrize("name", ["minima", "events"])
-def test_large_blocks_go_through_the_clusters_shuffle(name, client, monkeypatch):
-    monkeypatch.setattr(staging, "BLOCK_BYTES", 4000)
-    lazy = CALLS[name](flow().chunk(time=100))
-    assert any("p2p" in str(layer) for layer in lazy.__dask_graph__().layers)
-    xr.testing.assert_identical(lazy.compute(), eager(name))
+def test_large_blocks_on_the_workers_go_through_the_clusters_shuffle(name, client, small_blocks):
+    short = flow().isel(time=slice(1100))
+    lazy = CALLS[name](short.chunk(time=70).persist())
+    assert is_shuffled(lazy)
+    xr.testing.assert_identical(lazy.compute(), CALLS[name](short))
+
+
+def test_minima_stream_on_a_cluster(client, small_blocks):
+    lazy = CALLS["minima"](flow().chunk(time=100))
+    assert not is_shuffled(lazy)
+    xr.testing.assert_identical(lazy.compute(), eager("minima"))
+
+
+def test_a_result_from_before_the_client_computes_or_says_why_not(
+    address, small_blocks, monkeypatch
+):
+    lazy = CALLS["events"](flow().chunk(time=1000))
+    with Client(address):
+        xr.testing.assert_identical(lazy.compute(), eager("events"))
+    monkeypatch.undo()
+    time_axis = {"time": xr.date_range("1981", periods=10_000)}
+    huge = xr.DataArray(da.ones((10_000, 20_000), chunks=(200, -1)), time_axis, ("time", "cell"))
+    lazy = huge.lowflow.exceeded(70)
+    with Client(address), pytest.raises(RuntimeError, match="Start the client first"):
+        lazy.compute()
+
+
+def test_a_result_for_the_cluster_says_so_on_threads(client, small_blocks):
+    lazy = CALLS["events"](flow().chunk(time=1000))
+    with pytest.raises(RuntimeError, match="Compute it with a client"):
+        lazy.compute(scheduler="threads")
+    with dask.config.set(scheduler="threads"):
+        lazy = CALLS["events"](flow().chunk(time=1000))
+        xr.testing.assert_identical(lazy.compute(), eager("events"))
 
 
 def test_writing_from_the_cluster(client, tmp_path):

@@ -5,25 +5,26 @@ Here each block is read once and written to a temporary file, from which the sla
 parts. On a cluster, whose workers may not share a disk, Dask's own shuffle does the same.
 """
 
-import os
-import tempfile
-import weakref
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import prod
 from typing import Any
 
-import dask
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 
-from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster, slab_chunks
+from xlowflow.blocks.chunks import BLOCK_BYTES, in_cluster_worker, on_cluster, slab_chunks
+from xlowflow.blocks.ordering import in_turn
 from xlowflow.blocks.spans import chunk_edges, float_type, graph_on, parts_of
-from xlowflow.kernels.arrays import Array
+from xlowflow.blocks.temporary import Folder, NamedFile, NamelessFile, store
+from xlowflow.kernels.arrays import Array, batches
 from xlowflow.kernels.daily.cleaning import as_float
+
+#: On a cluster staged blocks travel whole from worker to worker, which only a small input allows.
+MOST_TRAVELLING_BYTES = 1e9
 
 
 def is_too_large(data: Any, steps: int) -> bool:
@@ -38,6 +39,7 @@ def whole_records(data: Any) -> Any:
     """The array with time (axis 0) in one chunk, and its cells split as needed."""
     if not isinstance(data, da.Array):
         return data
+    data = in_turn(data, [0])
     if not is_too_large(data, data.shape[0]):
         return data.rechunk({0: -1}, method="tasks")
     if on_cluster():
@@ -51,7 +53,17 @@ def _slabs(data: da.Array, steps: int) -> list[tuple[int, ...]]:
 
 def shuffled(data: da.Array, lengths: Sequence[int]) -> da.Array:
     """Slabs with time chunks of the given lengths, by the cluster's shuffle."""
+    data = data.map_blocks(_only_on_cluster, meta=data._meta)
     return data.rechunk((tuple(lengths), *_slabs(data, max(lengths))), method="p2p")
+
+
+def _only_on_cluster(block: Array) -> Array:
+    if not in_cluster_worker():
+        raise RuntimeError(
+            "This result was set up while a distributed Client was active, and needs a cluster's "
+            "shuffle. Compute it with a client, or make the call again without one."
+        )
+    return block
 
 
 def _merged_chunks(data: da.Array) -> tuple[int, ...]:
@@ -83,7 +95,7 @@ def through_disk(data: da.Array, spans: Sequence[range]) -> da.Array:
         )
         shapes = [tuple(slabs[axis][i] for axis, i in enumerate(index)) for index in indices]
         columns = np.cumsum([0, *map(prod, shapes)]).tolist()
-        write = partial(_Staged, columns, dask.config.get("temporary-directory", None))
+        write = partial(_stage_task, columns, Folder(), data.nbytes)
         reads = [
             partial(_read, start, shape) for start, shape in zip(columns, shapes, strict=False)
         ]
@@ -101,38 +113,67 @@ def through_disk(data: da.Array, spans: Sequence[range]) -> da.Array:
     return da.Array(graph_on(data, name, graph), name, (tuple(map(len, spans)), *slabs), meta=meta)
 
 
-class _Staged:
-    """A block on disk, slab after slab. The file goes when the scheduler lets go of this."""
+def slabs_of(pieces: Iterator[Array], steps: int, folder: Folder) -> Iterator[tuple[slice, Array]]:
+    """Slabs of cells with all their steps, from (time, cell) pieces; through a file if large."""
+    first = next(pieces)
+    cells, record_bytes = first.shape[1], steps * first.itemsize
+    pieces = chain([first], pieces)
+    if cells * record_bytes <= BLOCK_BYTES:
+        yield slice(0, cells), np.concatenate(list(pieces))
+        return
+    slabs = list(batches(cells, int(BLOCK_BYTES / record_bytes)))
+    columns, path = [0, *(slab.stop for slab in slabs)], folder.path()
+    files = [(_stage(columns, path, piece), slice(0, len(piece))) for piece in pieces]
+    for slab in slabs:
+        yield slab, _read(slab.start, (slab.stop - slab.start,), files)
 
-    def __init__(self, columns: list[int], folder: str | None, block: Array) -> None:
-        block = as_float(block).reshape(len(block), -1)
-        self.columns, self.steps, self.dtype = columns, len(block), block.dtype
-        handle, self.path = tempfile.mkstemp(prefix="xlowflow-", dir=folder)
-        weakref.finalize(self, _remove, self.path)
-        with open(handle, "wb") as file:
-            for start, stop in pairwise(columns):
-                file.write(np.ascontiguousarray(block[:, start:stop]).data)
+
+@dataclass(frozen=True)
+class _Staged:
+    """A block on disk, slab after slab. It goes when the scheduler lets go of this."""
+
+    columns: list[int]
+    steps: int
+    dtype: np.dtype
+    file: NamelessFile | NamedFile
+    offset: int
+    #: Whether a cluster's worker wrote it, whose disk the others may not see.
+    travels: bool = False
 
     def read_into(self, target: Array, column: int, row: int = 0) -> None:
         """Fill (time, cell) `target` from that row of the slab that starts at that column."""
-        with open(self.path, "rb") as file:
-            file.seek((column * self.steps + row * target.shape[1]) * self.dtype.itemsize)
-            if file.readinto(target.data) != target.nbytes:
-                raise OSError(
-                    f"The temporary file {self.path} was cut short. Free some disk space."
-                )
+        position = column * self.steps + row * target.shape[1]
+        self.file.read_into(self.offset + position * self.dtype.itemsize, target)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # Another process may not see this disk, so the data travel with the object.
-        slabs = [np.empty((self.steps, b - a), self.dtype) for a, b in pairwise(self.columns)]
-        for slab, column in zip(slabs, self.columns, strict=False):
-            self.read_into(slab, column)
-        return _Staged, (self.columns, None, np.concatenate(slabs, axis=1))
+        if isinstance(self.file, NamedFile):
+            return _Staged, (self.columns, self.steps, self.dtype, self.file, self.offset)
+        values = np.empty(self.steps * self.columns[-1], self.dtype)
+        self.file.read_into(self.offset, values)
+        if self.travels:
+            return _arrived, (self.columns, self.steps, values)
+        named = NamedFile.holding(values, self.file.folder)
+        return _Staged, (self.columns, self.steps, self.dtype, named, 0)
 
 
-def _remove(path: str) -> None:
-    with suppress(OSError):
-        os.remove(path)
+def _stage(columns: list[int], folder: str, block: Array) -> _Staged:
+    block = as_float(block).reshape(len(block), columns[-1])
+    file, offset = store((block[:, start:stop] for start, stop in pairwise(columns)), folder)
+    return _Staged(columns, len(block), block.dtype, file, offset)
+
+
+def _stage_task(columns: list[int], folder: Folder, input_bytes: float, block: Array) -> _Staged:
+    travels = in_cluster_worker()
+    if travels and input_bytes > MOST_TRAVELLING_BYTES:
+        raise RuntimeError(
+            "This result was set up before the distributed Client was started, so it would pass "
+            "the whole input to every worker. Start the client first, and make the call again."
+        )
+    return replace(_stage(columns, folder.path(), block), travels=travels)
+
+
+def _arrived(columns: list[int], steps: int, values: Array) -> _Staged:
+    return _Staged(columns, steps, values.dtype, *store([values], Folder().path()), travels=True)
 
 
 def _with_rows(rows: list[slice], files: list[_Staged]) -> list[tuple[_Staged, slice]]:
