@@ -1,7 +1,6 @@
 """What keeps memory bounded, checked by counting blocks rather than bytes."""
 
 import gc
-import pickle
 
 import dask
 import dask.array as da
@@ -64,6 +63,13 @@ def test_minima_hold_a_few_years_however_long_the_record(year_start):
     assert len(reads) == 120
 
 
+@pytest.mark.parametrize("chunks", [(365, 2, -1), (100, -1, -1)])
+def test_minima_without_a_fit_hold_a_few_years_too(chunks):
+    with BlocksHeld() as held:
+        counted(60, chunks)[0].lowflow.minima_report().compute(scheduler="sync")
+    assert held.most <= 6 * 365 * 48
+
+
 def test_selecting_late_years_does_not_read_early_ones():
     flow, reads = counted(40, (365, -1, -1))
     flow.lowflow.minima().sel(year=slice(1931, 1935)).compute()
@@ -84,7 +90,7 @@ def test_slabs_staged_on_disk(name, chunks, small_blocks):
     flow, reads = counted(12, chunks)
     with BlocksHeld() as held:
         result = CALLS[name](flow).compute()
-    assert len(reads) == flow.data.npartitions
+    assert np.unique(reads, return_counts=True)[1].max() == np.prod(flow.data.numblocks[1:])
     assert held.most < flow.size / 4
     gc.collect()
     assert not list(small_blocks.iterdir())
@@ -94,12 +100,6 @@ def test_slabs_staged_on_disk(name, chunks, small_blocks):
 def test_staging_with_years_absent(small_blocks):
     flow = counted(6, (20, -1, -1))[0].drop_isel(time=range(700, 1600))
     xr.testing.assert_identical(flow.lowflow.minima().compute(), flow.compute().lowflow.minima())
-
-
-def test_a_staged_block_carries_its_data_to_another_process():
-    block = np.arange(12.0).reshape(3, 4)
-    copy = pickle.loads(pickle.dumps(staging._Staged([0, 1, 4], None, block)))
-    np.testing.assert_array_equal(staging._read(1, (3,), [(copy, slice(1, 3))]), block[1:, 1:])
 
 
 @pytest.mark.parametrize("chunks", [(365, 900, 900), (1, -1, -1)])

@@ -19,6 +19,7 @@ from xlowflow.kernels.daily.cleaning import as_float, clean
 from xlowflow.kernels.daily.gaps import Year
 from xlowflow.kernels.daily.minima import FIELDS, MinimaRule, year_minima
 from xlowflow.kernels.daily.monthly import year_minima_of_months
+from xlowflow.samples.minima_streams import in_short_blocks
 from xlowflow.samples.year_plan import YearPlan, usable_months
 from xlowflow.times.calendars import Calendar
 
@@ -68,7 +69,13 @@ def streamed(record: Record, years: list[Year], work: MinimaOfYears) -> dict[str
 
     starts = np.searchsorted(rows, [year.start for year in years])
     lengths = np.diff(np.unique([0, *starts[1:], len(rows)])).tolist()
-    staged = staging.is_too_large(data, max(lengths))
+    staged = not record.monthly and staging.is_too_large(data, max(lengths))
+    if staged:
+        found = in_short_blocks(
+            data, rows, years, work, rule=work.rule, names=work.names, leading=work.leading
+        )
+        if found is not None:
+            return found
     if staged and on_cluster():
         data, staged = staging.shuffled(data, lengths), False
     middles = np.searchsorted(rows, [(year.start + year.stop) // 2 for year in years])
@@ -90,7 +97,7 @@ def streamed(record: Record, years: list[Year], work: MinimaOfYears) -> dict[str
         for group, own, place in zip(groups, held, places, strict=True)
     ]
     fields = {name: FIELDS[name] for name in work.names}
-    return map_spans(data, spans, fields, work.leading, year_by_year=staged)
+    return map_spans(data, spans, fields, work.leading)
 
 
 def _compact(rows: Array) -> Array | range:

@@ -44,6 +44,15 @@ class MinimaRule:
         lead = self.lead(duration)
         return range(year.start - (0 if self.window == "within" else lead), year.stop - lead)
 
+    def starts_in(self, year: Year, held: range) -> dict[int, range]:
+        """For each duration, those `starts` whose windows lie within the held steps."""
+        return {
+            duration: overlap(
+                self.starts(year, duration), range(held.start, held.stop - duration + 1)
+            )
+            for duration in self.durations
+        }
+
     def covered(self, year: Year) -> range:
         """The steps that the year and its windows cover."""
         longest = max(self.durations)
@@ -116,15 +125,10 @@ def _complete_cells(
     """Enter the complete cells in `result`, and return those neither complete nor empty."""
     sample = max(views, key=len)
     cells, limit = sample.shape[1], plain_limit(sample.dtype)
-    width = min(max(TILE_BYTES // (len(held) * sample.itemsize) // 16, 1) * 16, cells)
     time_first = sample.strides[0] >= sample.strides[1]
-    spare = vars(_thread).setdefault("spare", [])
-    scratch = Scratch(len(held), width, sample.dtype, time_first, spare)
+    width, scratch = tile_scratch(len(held), cells, sample.dtype, time_first=time_first)
     whole_year = held.start <= year.start and year.stop <= held.stop
-    starts = {
-        duration: overlap(rule.starts(year, duration), range(held.start, held.stop - duration + 1))
-        for duration in rule.durations
-    }
+    starts = rule.starts_in(year, held)
     in_tile = {duration: shifted(span, -held.start) for duration, span in starts.items()}
     top, bottom = np.zeros((2, cells), bits(sample).dtype)
     for batch in batches(cells, width):
@@ -144,6 +148,23 @@ def _complete_cells(
                 day = starts[duration].start + rule.lead(duration) - year.start + 1
                 result["day"][index, batch] = sums.argmin(axis=0) + day
     complete = (top < limit) & whole_year
+    finish_complete(result, complete, starts, year, rule)
+    empty = (top == bottom) & is_missing(top.view(sample.dtype))
+    return np.flatnonzero(~complete & ~empty)
+
+
+def tile_scratch(
+    rows: int, cells: int, dtype: np.dtype, *, time_first: bool
+) -> tuple[int, Scratch]:
+    """The number of cells in a tile of so many steps, and this thread's buffers for it."""
+    width = min(max(TILE_BYTES // (rows * dtype.itemsize) // 16, 1) * 16, cells)
+    return width, Scratch(rows, width, dtype, time_first, vars(_thread).setdefault("spare", []))
+
+
+def finish_complete(
+    result: Fields, complete: Array, starts: dict[int, range], year: Year, rule: MinimaRule
+) -> None:
+    """Turn the lowest sums of the complete cells into means with a status, and blank the rest."""
     for index, duration in enumerate(rule.durations):
         belonging = len(rule.starts(year, duration))
         lacking = rule.lacks_windows(len(starts[duration]), belonging, year.share)
@@ -152,8 +173,6 @@ def _complete_cells(
         result["n_missing"][index, complete] = 0
         for name in ("minimum", "day"):
             result[name][index, ~complete | lacking] = np.nan
-    empty = (top == bottom) & is_missing(top.view(sample.dtype))
-    return np.flatnonzero(~complete & ~empty)
 
 
 def _cells_with_gaps(flow: Array, first: int, year: Year, rule: MinimaRule) -> Fields:

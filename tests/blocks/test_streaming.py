@@ -1,0 +1,159 @@
+"""Minima of grids whose years are too large for memory: the same bits, and no copy on disk."""
+
+import tempfile
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.blocks.test_large_data import counted
+from tests.support import quiet, river
+from xlowflow import LowflowWarning
+from xlowflow.blocks import staging
+
+pytestmark = quiet
+
+
+@pytest.fixture(autouse=True)
+def files_made(monkeypatch, tmp_path):
+    """Makes every grid large, and gives the list of the temporary files."""
+    made, real = [], tempfile.mkstemp
+    monkeypatch.setattr(tempfile, "mkstemp", lambda **given: made.append(given) or real(**given))
+    monkeypatch.setattr(staging, "BLOCK_BYTES", 6000)
+    with dask.config.set({"temporary-directory": str(tmp_path), "scheduler": "sync"}):
+        yield made
+
+
+def is_streamed(lazy):
+    return any("lowflow-scan" in str(key) for key in lazy.__dask_graph__())
+
+
+def assert_same_bits(lazy, expected):
+    found = lazy.compute()
+    xr.testing.assert_identical(found, expected)
+    assert found.minimum.values.tobytes() == expected.minimum.values.tobytes()
+
+
+def troubled(rng):
+    """Complete, dry and empty cells, and cells with gaps, codes and negative flows."""
+    days = int(rng.integers(400, 1200))
+    values = np.round(river(days, 24), int(rng.integers(0, 4))).astype(rng.choice(["f4", "f8"]))
+    values[:, 0], values[:, 1], values[:, 2], values[:, 3] = np.nan, -9999, 0, -0.5
+    values[:, 4] = rng.choice([np.nan, 1e20, -999], days)
+    for cell in rng.integers(0, 16, 25):
+        start, length = rng.integers(days), rng.choice([1, 3, 9, 20, 29, 30, 200])
+        values[start : start + length, cell] = rng.choice(
+            [np.nan, np.nan, -9999, -0.01, -0.0, -4e4]
+        )
+    first = np.datetime64("2000-01-01") + rng.choice([0, 1, 12, rng.integers(365)])
+    time = (first + np.arange(days)).astype("M8[ns]")
+    flow = xr.DataArray(values.reshape(days, 4, 6), {"time": time}, ("time", "y", "x"))
+    start = rng.choice([rng.integers(5, days - 5), 364, 367])
+    stop = min(start + rng.choice([0, 0, 1, 9, 500]), days - 3)
+    return flow.isel(time=np.delete(np.arange(days), slice(start, stop)))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_streamed_minima_equal_those_in_memory(seed):
+    rng = np.random.default_rng(seed)
+
+    def one_of(*choices):
+        return choices[rng.integers(len(choices))]
+
+    flow = troubled(rng)
+    options = {
+        "duration": one_of(1, 7, [2, 30], [90, 7, 1], 120),
+        "window": one_of("centered", "trailing", "within"),
+        "missing": one_of("ceh", "ceh", "strict", "ignore", 12),
+        "negative": one_of("zero", "missing", "keep"),
+        **one_of({}, {}, {"year_start": 4}, {"season": (5, 10)}, {"season": (11, 3)}),
+    }
+    chunked = flow.chunk(time=one_of(5, 16, 50, 90), y=one_of(4, 3))
+    lazy = chunked.lowflow.minima_report(**options)
+    assert is_streamed(lazy)
+    assert_same_bits(lazy, flow.lowflow.minima_report(**options))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"standard": "usgs"}, {"year_start": 10, "missing": "ignore"}, {"duration": [1, 365]}],
+    ids=str,
+)
+def test_complete_and_empty_cells_are_read_once_and_never_written(options, files_made):
+    flow, reads = counted(4, (10, -1, -1))
+    flow = flow.where(xr.DataArray(np.arange(8) > 3, dims="x"))
+    found = flow.lowflow.minima_report(**options).compute()
+    assert len(reads) == len(set(reads))
+    assert not files_made
+    assert_same_bits(found, flow.compute().lowflow.minima_report(**options))
+
+
+def test_only_a_year_with_gaps_is_read_again_and_a_few_cells_stay_in_memory(files_made):
+    flow, reads = counted(6, (10, -1, -1))
+    gap = xr.zeros_like(flow, dtype=bool).compute()
+    gap[1000:1005, 2, 2] = True
+    flow = flow.where(~gap)
+    reads.clear()
+    found = flow.lowflow.minima_report().compute()
+    twice = [day for day in set(reads) if reads.count(day) > 1]
+    assert 690 <= min(twice) < max(twice) <= 1130
+    assert not files_made
+    assert_same_bits(found, flow.compute().lowflow.minima_report())
+
+
+def test_selections_read_only_their_part():
+    flow, reads = counted(10, (10, -1, -1))
+    flow.lowflow.minima().sel(year=1908).compute()
+    assert 6.5 * 365 < min(reads) < max(reads) < 8.5 * 365
+    reads.clear()
+    flow.lowflow.minima(season=(6, 8)).compute()
+    assert len(reads) < flow.data.npartitions / 3
+
+
+def test_a_lazy_mask_is_computed_once():
+    flow, calls = counted(3, (10, -1, -1))[0], []
+    land = da.ones((6, 8)).map_blocks(lambda block: calls.append(1) or block, meta=np.empty((0, 0)))
+    lazy = (flow * xr.DataArray(land, dims=("y", "x"))).lowflow.minima_report()
+    assert is_streamed(lazy)
+    assert_same_bits(lazy, flow.compute().astype(float).lowflow.minima_report())
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize(
+    "alter",
+    [
+        lambda flow: flow.where(flow.max("time") > 0),
+        lambda flow: flow.chunk(time=7),
+        lambda flow: flow.chunk(time=2),
+        lambda flow: flow.persist(),
+        lambda flow: flow.transpose("x", "y", "time")[..., ::-1],
+        lambda flow: (100 * flow).astype("i4"),
+    ],
+)
+def test_whatever_was_done_to_the_flow_before(alter):
+    flow = alter(counted(2, (10, -1, -1))[0])
+    assert_same_bits(flow.lowflow.minima_report(), flow.compute().lowflow.minima_report())
+
+
+def test_hourly_flows_stream_too(files_made):
+    flow, reads = counted(40, (250, -1, -1), shape=(4, 4))
+    flow = flow.assign_coords(time=xr.date_range("2001", periods=len(flow), freq="h"))
+    found = flow[: 24 * 600].lowflow.minima_report().compute()
+    assert len(reads) < 1.2 * flow.data.npartitions
+    assert not files_made
+    assert_same_bits(found, flow[: 24 * 600].compute().lowflow.minima_report())
+
+
+def test_negative_flows_give_their_warning():
+    flow = counted(2, (10, -1, -1))[0].compute()
+    flow[400, 1, 1] = -0.01
+    with pytest.warns(LowflowWarning, match="Negative"):
+        flow.chunk(time=10).lowflow.minima().compute()
+
+
+def test_the_same_call_gives_the_same_keys():
+    flow = counted(2, (10, -1, -1))[0]
+    assert flow.lowflow.minima().data.name == flow.lowflow.minima().data.name
+    assert flow.lowflow.minima().data.name != flow.lowflow.minima(8).data.name
