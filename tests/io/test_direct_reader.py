@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from tests.support import river, series
 from xlowflow import open_flow
-from xlowflow.io import direct, layouts, stored
+from xlowflow.io import direct, placement, stored
 from xlowflow.io.stored import FileIdentity, StoredVariable
 
 
@@ -119,7 +119,7 @@ def test_open_flow_is_the_same_without_the_extra(packing, tmp_path, monkeypatch)
     with without_library():
         fast = open_flow(tmp_path / "in.nc").values
     stored._layout.cache_clear()
-    monkeypatch.setattr(layouts, "_libraries", lambda: None)
+    monkeypatch.setattr(placement, "_libraries", lambda: None)
     assert_same_bits(open_flow(tmp_path / "in.nc").values, fast)
     assert_same_bits(xr.load_dataarray(tmp_path / "in.nc").values, fast)
 
@@ -169,7 +169,7 @@ def test_a_damaged_chunk_names_its_file(guard, extra, tmp_path, monkeypatch):
         file.seek(chunk.byte_offset + chunk.size // 2)
         file.write(b"\x01\x02\x03")
     if not extra:
-        monkeypatch.setattr(layouts, "_libraries", lambda: None)
+        monkeypatch.setattr(placement, "_libraries", lambda: None)
     with pytest.raises(OSError, match="1982.nc.*damaged"):
         open_flow(path).compute()
 

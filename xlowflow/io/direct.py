@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from xlowflow.io.filters import UnreadableChunk, undo
-from xlowflow.io.layouts import UNWRITTEN, Chunked, Contiguous, Layout
+from xlowflow.io.placement import UNWRITTEN, Chunked, Contiguous, Layout
 from xlowflow.kernels.arrays import Array, batches
 
 Box = tuple[slice, ...]

@@ -13,8 +13,8 @@ import numpy as np
 
 from xlowflow.io.direct import Box, read_box
 from xlowflow.io.filters import UnreadableChunk
-from xlowflow.io.layouts import Layout, read_layout
 from xlowflow.io.netcdf_library import locked_dataset
+from xlowflow.io.placement import Layout, read_layout
 from xlowflow.kernels.arrays import Array
 
 
