@@ -196,6 +196,7 @@ def test_a_name_in_an_unknown_code_page_is_refused(encoding):
         ("date,oxygen,Flow [ML/day]", "ML/d"),
         ("date,lake,river\n,m,m3/s", "m3/s"),
         ("# Unit of measure: m3/s\ndate,year,value", "m3/s"),
+        ("DATE,STAGE,FLOW (M3/S)", "m3/s"),
         ("date,temperature,flow", None),
     ],
 )
@@ -221,6 +222,11 @@ def test_options_name_columns_units_and_codes():
 def test_no_gauge_is_taken_for_something_else(gauges):
     flow = read(f"date,{','.join(gauges)}\n2001-01-01,1,2,\n2001-01-02,3,4,\n")
     close(flow.sel(station=gauges), [[1, 2, np.nan], [3, 4, np.nan]], 0)
+
+
+def test_bare_dates_that_were_moved_from_utc_to_another_zone():
+    table = SHAPES["one"].assign(date=DAYS.tz_localize("UTC").tz_convert("-05:00"))
+    check(read(csv(table)), "one")
 
 
 def test_a_long_table_gives_names_and_positions():

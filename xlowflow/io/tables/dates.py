@@ -86,10 +86,16 @@ def read_dates(texts: Array, date_format: str | None, also_iso: bool = False) ->
 def on_one_clock(times: Array, offsets: Array) -> Array:
     """Readings within a day go by standard time. Daily values keep the date that they state."""
     known = ~np.isnat(times)
-    clocks = times[known] - times[known].astype("datetime64[D]")
-    if len(np.unique(clocks)) < 2:
+    # Bare dates that pandas marked as UTC, and that were then shown in another zone.
+    if not _clocks((times - offsets)[known]).any():
+        return times - offsets
+    if len(_clocks(times[known])) < 2:
         return times
     return times - (offsets - offsets[known].min())
+
+
+def _clocks(times: Array) -> Array:
+    return np.unique(times - times.astype("datetime64[D]"))
 
 
 #: A time, and its offset from UTC in minutes.

@@ -190,7 +190,7 @@ def _require_dates(body: Cells, dated: Array, texts: Array, date_format: str | N
     first, last = (np.flatnonzero(dated)[[0, -1]]) if dated.any() else (len(body), len(body))
     for index in np.flatnonzero(~dated):
         row = [cell for cell in body.row(index) if cell]
-        if all(RDB_FORMAT.fullmatch(cell) for cell in row) or all(map(_is_unit, row)):
+        if RDB_FORMAT.fullmatch(texts[index]) or all(map(_is_unit, row)):
             continue
         has_value = any(map(numbers.is_value, row))
         if index < first and not re.search(r"\d", texts[index]) and dated.any():

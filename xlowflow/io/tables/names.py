@@ -86,10 +86,14 @@ def flow_units(text: str) -> str | None:
     """The units, if all of the text is a unit of flow."""
     text = text.strip("()[] ")
     if (parsed := units.parse(text)) and (parsed[1] or parsed[0] == "mm"):
-        return None if parsed[0] == "m" else units.for_results(text)
+        return None if parsed[0] == "m" else units.for_results(_uncapitalised(text))
     if units.amount_per_month(text) and text.startswith(("mm", "m3")):
         return text
     return _RUN_TOGETHER.get(words(text).replace(" per ", "").replace(" ", ""))
+
+
+def _uncapitalised(text: str) -> str:
+    return text.lower() if text.isupper() or text.istitle() else text
 
 
 def is_other_unit(text: str) -> bool:
