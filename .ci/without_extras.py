@@ -25,6 +25,11 @@ assert xr.load_dataset("levels.nc").return_level.max() > 0
 assert xlowflow.open_flow("flow.nc").lowflow.events().n_events.max() > 0
 assert error_of("flow.nc", "-o", "table.csv", command="table") == ""
 assert "'report' extra" in error_of("flow.nc", "-o", "table.xlsx", command="table")
+assert error_of("flow.nc", "-o", "levels.csv") == ""
+assert "'report' extra" in error_of("flow.nc", "-o", "levels.tif")
+assert "'zarr' extra" in error_of("flow.nc", "-o", "levels.zarr")
+Path("gauge.csv").write_text("date,flow\n2001-01-01,3\n2001-01-02,4\n")
+assert xlowflow.open_flow("gauge.csv").sum() == 7
 assert "'plot' extra" in error_of("flow.nc", "-o", "pages.pdf", command="report")
 
 Path("store.zarr").mkdir()

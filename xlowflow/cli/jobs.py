@@ -9,13 +9,15 @@ from typing import Any
 
 import xarray as xr
 
-from xlowflow.cli import arguments, outputs, schedulers
+from xlowflow.cli import arguments, formats, outputs, schedulers
 from xlowflow.core import checks
 from xlowflow.io.files import expand
 from xlowflow.io.opening import open_flow
+from xlowflow.kernels.status import Status
 from xlowflow.models.answers import return_level
 from xlowflow.models.design import design_model
 from xlowflow.reports.summary import cells_by_status
+from xlowflow.samples.indices import indices
 from xlowflow.tutorial import synthetic_grid
 
 
@@ -28,6 +30,8 @@ def map_files(
     standard: str,
     negative: str,
     clip: bool,
+    crs: str | None,
+    min_mean_flow: float | None,
     scheduler: str,
     workers: int | None,
     stamp: str = "start",
@@ -36,8 +40,10 @@ def map_files(
     """Write the levels and their model, and perhaps their map; give the closing report."""
     paths, targets = expand(files), [output, *([plot] if plot else [])]
     outputs.require_writable(targets, paths)
-    if output.suffix == ".zarr":
-        raise ValueError(f"{output}: the command writes NetCDF. Give a name that ends in .nc.")
+    if formats.format_of(output) != "geotiff" and crs:
+        raise ValueError("--crs is for a GeoTIFF. Leave it out, or give a name that ends in .tif.")
+    if min_mean_flow is not None and not 0 <= min_mean_flow < float("inf"):
+        raise ValueError(f"--min-mean-flow must be a flow of 0 or more, not {min_mean_flow}.")
     if plot:
         _require_drawable(plot)
     options |= {name: _one_or_many(options[name]) for name in ("duration", "distribution")}
@@ -54,11 +60,16 @@ def map_files(
         "lowflow_kind": model.attrs["lowflow_kind"],
         "title": levels["return_level"].attrs["long_name"],
     }
+    if min_mean_flow is not None:
+        mean = indices(flow, "mean_flow", time_dim=time_dim, stamp=stamp, negative=negative)
+        result = _river_cells(result, mean["mean_flow"], min_mean_flow)
+    source = outputs.source_name(paths or outputs.url_names(files), flow)
+    write = formats.writer_for(output, result, source, crs)
     # Computed once, however many outputs follow.
     with schedulers.computing(scheduler, workers, flow) as compute:
         result = compute(result)
     with outputs.drafts(targets) as drafts:
-        result.to_netcdf(drafts[0], engine="netcdf4")
+        write(result, drafts[0])
         if plot:
             _draw(result, drafts[1])
     return _report(result, targets)
@@ -74,6 +85,18 @@ def demo(*, output: Path, plot: Path | None, **options: Any) -> str:
         report = map_files([source], output=output, plot=plot, **options)
     advice = "" if can_draw else "\nFor the map, install the 'plot' extra: pip install matplotlib"
     return f"A synthetic basin; none of its flows were observed.\n{report}{advice}"
+
+
+def _river_cells(result: xr.Dataset, mean: xr.DataArray, least: float) -> xr.Dataset:
+    """With the mean flow, and masked as by ``where`` in the cells that have less."""
+    dims = [f"{dim}_in" if f"{dim}_in" in result.dims else dim for dim in mean.dims]
+    flows = xr.Variable(dims, mean.data, mean.attrs)
+    masked = {
+        name: values.variable.where(flows >= least)
+        for name, values in result.data_vars.items()
+        if set(dims) <= set(values.dims)
+    }
+    return result.assign(masked | {"mean_flow": flows}).assign_attrs(min_mean_flow=least)
 
 
 def _one_or_many(values: list[Any] | None) -> Any:
@@ -102,14 +125,22 @@ def _draw(result: xr.Dataset, path: Path) -> None:
 
 def _report(result: xr.Dataset, targets: list[Path]) -> str:
     counts = cells_by_status(result["status"])
-    cells = result["n"].isel(duration=0, distribution=0, missing_dims="ignore").size
+    years = result["n"].isel(duration=0, distribution=0, missing_dims="ignore")
+    blank = []
+    if (least := result.attrs.get("min_mean_flow")) is not None:
+        masked = years.size - int((result["mean_flow"] >= least).sum())
+        blank = [f"{masked:>9}  left blank: without a mean flow of {least:g} or more"]
+        counts[Status.NO_DATA] = counts.get(Status.NO_DATA, 0) - masked  # as a masked status reads
     lines = [
-        f"{count:>9}  {str(flag.name).lower()}: {flag.describe()}" for flag, count in counts.items()
+        f"{count:>9}  {str(flag.name).lower()}: {flag.describe()}"
+        for flag, count in counts.items()
+        if count > 0
     ]
     return "\n".join(
         [
             f"Wrote {' and '.join(map(str, targets))}.",
-            f"{cells} cells, which may have several flags each:",
+            f"{years.size} cells, which may have several flags each:",
             *lines,
+            *blank,
         ]
     )

@@ -9,7 +9,7 @@ from xlowflow.cli.arguments import add_analysis, add_input, number_or_name
 
 
 def add_commands(commands: Any) -> None:
-    real = commands.add_parser("map", help="map design flows, such as the 7Q10, from NetCDF files")
+    real = commands.add_parser("map", help="map design flows, such as the 7Q10, in every cell")
     add_input(real)
     real.add_argument(
         "-o",
@@ -17,7 +17,7 @@ def add_commands(commands: Any) -> None:
         required=True,
         type=Path,
         metavar="OUT.nc",
-        help="the levels, and the model with its status",
+        help="the suffix decides: .zarr, .csv, .xlsx, .tif, or else NetCDF",
     )
     demo = commands.add_parser("demo", help="do the same for a synthetic basin, offline")
     demo.add_argument(
@@ -30,6 +30,7 @@ def add_commands(commands: Any) -> None:
     )
     for command, job in (real, jobs.map_files), (demo, jobs.demo):
         command.add_argument("--plot", type=Path, metavar="OUT.png", help="draw the map")
+        command.add_argument("--crs", help="of the grid, for a GeoTIFF, such as EPSG:3035")
         command.set_defaults(job=job)
         _add_levels(command)
         add_analysis(command)
@@ -53,6 +54,7 @@ def _add_levels(parser: argparse.ArgumentParser) -> None:
         metavar="T",
         help="years (default: 10)",
     )
+    add("--min-mean-flow", type=float, metavar="FLOW", help="leave cells with less flow blank")
     add("--percent-of-mean", action="store_true", help="give flows as a percentage of mean flow")
     add("--tail", help="lower (default) or upper")
     add("--no-clip", dest="clip", action="store_false", help="keep levels below zero")

@@ -1,10 +1,31 @@
 """Writing outputs so that a failed run leaves the earlier ones as they were."""
 
+import json
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+import xarray as xr
+
+from xlowflow.reports import names
+
+MOST_NAMED_FILES = 3
+
+
+def url_names(urls: Sequence[str | Path]) -> list[Path]:
+    """Without their queries, which may hold a key."""
+    return [Path(str(url).partition("?")[0]) for url in urls]
+
+
+def source_name(paths: Sequence[Path], flow: xr.DataArray) -> str:
+    """The input, as an output names it."""
+    files = [path.name for path in paths]
+    if len(files) > MOST_NAMED_FILES:
+        files = [f"{len(files)} files, from {files[0]} to {files[-1]}"]
+    synthetic = ", synthetic data" if "synthetic" in str(flow.attrs.get("source")) else ""
+    return f"{names.listed(files)} ({flow.name}{synthetic})"
 
 
 def require_writable(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
@@ -17,12 +38,30 @@ def require_writable(outputs: Sequence[Path], inputs: Sequence[Path]) -> None:
             for source in inputs
         ):
             raise ValueError(f"{path} is an input, and will not be overwritten. Give another name.")
-        if target.exists() and not target.is_file():
+        if path.suffix.lower() == ".zarr" and target.is_dir():
+            _require_replaceable_store(path, inputs)
+        elif target.exists() and not target.is_file():
             raise ValueError(f"{path} is a folder or a device. Give the name of a file.")
         if not target.parent.is_dir():
             raise ValueError(f"The folder of {path} does not exist. Make it first.")
         if not os.access(target if target.exists() else target.parent, os.W_OK):
             raise ValueError(f"{path} may not be written to. Give another name.")
+
+
+def _require_replaceable_store(path: Path, inputs: Sequence[Path]) -> None:
+    """A folder is replaced whole, so it must hold an earlier result and nothing else."""
+    if any(source.resolve().is_relative_to(path.resolve()) for source in inputs):
+        raise ValueError(f"{path} holds an input, and will not be overwritten. Give another name.")
+    is_result = False
+    with suppress(OSError, ValueError):
+        is_result = "lowflow_kind" in json.loads((path / ".zattrs").read_text("utf-8"))
+    entries = list(path.iterdir())
+    own = all(entry.name.startswith(".") or (entry / ".zarray").exists() for entry in entries)
+    if entries and not (is_result and own):
+        raise ValueError(
+            f"{path} is a folder that holds more than an earlier result, and will not be "
+            "overwritten. Give another name."
+        )
 
 
 @contextmanager
@@ -38,4 +77,18 @@ def drafts(outputs: Sequence[Path]) -> Iterator[list[Path]]:
         written = [Path(folder, path.name) for folder, path in zip(folders, outputs, strict=True)]
         yield written
         for draft, target in zip(written, targets, strict=True):
-            draft.replace(target)
+            _put_in_place(draft, target)
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    if not (draft.is_dir() and target.exists()):
+        draft.replace(target)
+        return
+    # No rename replaces a folder, so the earlier one steps aside, and returns after a mishap.
+    earlier = draft.with_name(f"{draft.name}.earlier")
+    try:
+        target.rename(earlier)
+        draft.rename(target)
+    finally:
+        if not target.exists():
+            earlier.rename(target)

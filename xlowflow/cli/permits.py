@@ -13,21 +13,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xlowflow.cli import outputs, printing, schedulers, sites, spreadsheets
+from xlowflow.cli import formats, outputs, printing, schedulers, sites, spreadsheets
 from xlowflow.cli.arguments import take_opening
 from xlowflow.core.notices import LowflowWarning
-from xlowflow.core.version import __version__
 from xlowflow.io.files import expand
 from xlowflow.io.opening import open_flow
 from xlowflow.reports import names
 from xlowflow.reports.analysis import Analysis, analyse
 from xlowflow.reports.request import Request, read_request
-from xlowflow.reports.summary import UNLISTED
 from xlowflow.reports.tables import MOST_ROWS, to_table
 
 MOST_PAGES = 500
 MOST_PRINTED_ROWS = 100_000
-MOST_NAMED_FILES = 3
 #: A log gets a line of progress for so many pages.
 PAGES_A_LINE = 10
 
@@ -51,11 +48,7 @@ class _Job:
 
     @property
     def source(self) -> str:
-        files = [path.name for path in self.paths]
-        if len(files) > MOST_NAMED_FILES:
-            files = [f"{len(files)} files, from {files[0]} to {files[-1]}"]
-        synthetic = ", synthetic data" if "synthetic" in str(self.flow.attrs.get("source")) else ""
-        return f"{names.listed(files)} ({self.flow.name}{synthetic})"
+        return outputs.source_name(self.paths, self.flow)
 
     def run(self, with_model: bool) -> Analysis:
         lazy = analyse(self.flow, self.request, self.time_dim, self.stamp, self.negative)
@@ -103,7 +96,7 @@ def _job(
     request = read_request(asked, standard, level, options | {"distribution": families})
     flow, time_dim = open_flow(files, **opening), opening.get("time_dim")
     return _Job(
-        paths=paths or [Path(url.partition("?")[0]) for url in files],
+        paths=paths or outputs.url_names(files),
         flow=sites.chosen_sites(flow, time_dim, site_ids, select),
         request=request,
         time_dim=time_dim,
@@ -133,12 +126,8 @@ def table(*, output: Path | None, **arguments: Any) -> str:
     result = to_table(found)
     if not output:
         return printing.readable(result, list(job.sizes), found.attrs)
-    about = {"made with": f"xlowflow {__version__}", "input": job.source}
-    if job.request.quantiles:
-        about["fit"] = names.method_sentence(found.attrs)
-    about |= {name: str(value) for name, value in found.attrs.items() if name not in UNLISTED}
     with outputs.drafts([output]) as (draft,):
-        spreadsheets.write_table(result, draft, about)
+        spreadsheets.write_table(result, draft, formats.described(found, job.source))
     noted = int((result["notes"] != "").sum())
     return (
         f"Wrote {output}: {names.counted(asked, 'statistic')} at {names.counted(count, 'site')}, "

@@ -1,6 +1,7 @@
 """Writing a table as CSV or XLSX, so that text stays text."""
 
 import importlib.util
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ SUFFIXES = (".csv", ".xlsx")
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 MOST_XLSX_ROWS = 2**20 - 1
 WIDEST_COLUMN = 70
+#: Columns that a workbook shows to three significant figures. It holds them unrounded.
+ROUNDED = ("estimate", "lower", "upper", "trend_p", "return_level", "mean_flow")
 
 
 def require_spreadsheet(path: Path, rows: int = 0) -> None:
@@ -68,17 +71,32 @@ def _write_xlsx(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
         for cell in header:
             cell.font = Font(bold=True)
         sheet.append(header)
+        # By way of its text, a single-precision 47.1 does not become 47.099998.
+        singles = [name for name in table if table[name].dtype == np.float32]
+        table = table.assign(**{name: table[name].astype(str).astype(float) for name in singles})
+        rounded = [name in ROUNDED for name in table]
         for row in table.itertuples(index=False):
-            sheet.append([_cell(sheet, value) for value in row])
+            sheet.append([_cell(sheet, *entry) for entry in zip(row, rounded, strict=True)])
     book.save(path)
 
 
-def _cell(sheet: Any, value: Any) -> Any:
+def _cell(sheet: Any, value: Any, rounded: bool) -> Any:
     if pd.isna(value) or value == "":
         return None
     if isinstance(value, int | float | np.number) and np.isfinite(value):
-        return value
+        if abs(value) >= 10**11 and isinstance(value, int | np.integer):
+            return _text_cell(sheet, str(value))  # a long id, which would show as 7.12E+11
+        return _rounded_cell(sheet, value) if rounded and value else value
     return _text_cell(sheet, str(value))
+
+
+def _rounded_cell(sheet: Any, value: Any) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, value)
+    decimals = 2 - math.floor(math.log10(abs(value)))
+    cell.number_format = "0.00E+00" if decimals > 6 else ("0." + "0" * decimals).rstrip(".")
+    return cell
 
 
 def _text_cell(sheet: Any, text: str) -> Any:
