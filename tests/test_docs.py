@@ -125,15 +125,14 @@ def test_code_samples(page, tmp_path, monkeypatch):
     assert "xlowflow" in run_blocks(page.read_text("utf-8"), page.name)
 
 
-def test_the_csv_recipes_give_the_flows(tmp_path, monkeypatch):
+def test_the_samples_of_gauge_tables_give_the_flows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text = (ROOT / "docs/loading.md").read_text("utf-8")
-    names = run_blocks(text.split("## CSV files")[1].split("\n## ")[0], "loading.md")
+    names = run_blocks((ROOT / "docs/tables.md").read_text("utf-8"), "tables.md")
     expected = river(800, 2).round(2)
     expected[40] = np.nan
     close(names["gauge"].lowflow.daily(), expected[:, 0])
     close(names["gauges"].lowflow.daily().sel(station=["01", "02"]), expected)
-    assert names["gauges"].date[0] == pd.Timestamp("2001-01-01")
+    assert names["gauges"].time[0] == pd.Timestamp("2001-01-01")
 
 
 def test_the_manual_lists_every_flag_and_call():
