@@ -1,12 +1,12 @@
 """Plots of the bivariate model of deficit and duration."""
 
-from typing import Any, get_args
+from typing import Literal, TypedDict, Unpack, get_args
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xlowflow.core.types import Quantity
+from xlowflow.core.types import Occurrence, Quantity
 from xlowflow.kernels.distributions.bivariate import QUANTITIES, Bivariate
 from xlowflow.models.bivariate import BIVARIATE, PARAMETERS
 from xlowflow.models.compound import fit_events
@@ -15,6 +15,15 @@ from xlowflow.plot.curves import frequency
 from xlowflow.plot.style import AxesArray, GivenAxes
 
 PROBABILITIES = (0.5, 0.8, 0.9, 0.95)
+
+
+class EventFitKeywords(TypedDict, total=False):
+    magnitude: Literal["gamma", "exponential", "gpa", "lognormal", "weibull", "weibull2"]
+    occurrence: Occurrence
+    shift: float | xr.DataArray
+    method: Literal["lmoments", "ml"]
+    min_years: int
+    min_events: int
 
 
 def bivariate(model: xr.Dataset, *, ax: Axes | None = None) -> Axes:
@@ -83,7 +92,11 @@ def _draw_curves(ax: Axes, model: xr.Dataset) -> None:
 
 
 def margins(
-    model: xr.Dataset, events: xr.Dataset, *, ax: GivenAxes | None = None, **options: Any
+    model: xr.Dataset,
+    events: xr.Dataset,
+    *,
+    ax: GivenAxes | None = None,
+    **options: Unpack[EventFitKeywords],
 ) -> AxesArray:
     """The bivariate model's two margins beside the Zelenhasić-Salvai model, as annual maxima.
 

@@ -148,8 +148,16 @@ class Places:
         self._scatter(ax, sure, codes, c=codes[sure], edgecolors="0.25", zorder=1.2, **colours)
         if doubtful.any():
             rings = scale.cmap(scale.norm(codes[doubtful]))
-            look = {"facecolors": "none", "edgecolors": rings, "linewidths": 1.1, "zorder": 1.1}
-            self._scatter(ax, doubtful, codes, 0.75, **look)
+            self._scatter(
+                ax,
+                doubtful,
+                codes,
+                0.75,
+                facecolors="none",
+                edgecolors=rings,
+                linewidths=1.1,
+                zorder=1.1,
+            )
 
     def mark(self, ax: Axes, values: Array, shown: Array, mark: Mark) -> None:
         if not self.is_grid:
