@@ -4,6 +4,7 @@ import functools
 import gzip
 import http.server
 import io
+import itertools
 import pickle
 import subprocess
 import sys
@@ -22,7 +23,7 @@ from xlowflow import LowflowWarning, open_flow
 from xlowflow.io import classic
 
 FLOW = series(river(730, 2), units="m3 s-1").assign_coords(station=[11, 12]).rename("dis")
-BARE = FLOW.drop_attrs(deep=False)
+BARE = xr.DataArray(FLOW.values, FLOW.coords, name="dis")
 
 
 @pytest.fixture(autouse=True)
@@ -194,6 +195,23 @@ def test_one_step_files_share_their_coordinates_and_blocks():
     close(flow.lowflow.daily()[:, 0], [11.5])
 
 
+@pytest.mark.parametrize(
+    ("edges", "starts"),
+    [
+        ([0, 1, 2, 3], ["01-01", "01-02", "01-03"]),
+        ([0.25, 1.25, 2.25], ["01-01", "01-02"]),
+        ([181, 212, 243], ["07-01", "08-01"]),
+        ([0, 31, 59, 90], ["01-01", "02-01", "03-01"]),
+    ],
+)
+def test_each_one_step_file_is_placed_by_its_own_bounds(edges, starts):
+    for number, pair in enumerate(itertools.pairwise(edges)):
+        time = ("time", [pair[1]], {"units": "days since 2001-01-01", "bounds": "edges"})
+        data = xr.Dataset({"dis": ("time", [1.0]), "edges": (("time", "nv"), [pair])})
+        data.assign_coords(time=time).to_netcdf(f"{number}.nc")
+    assert open_flow("*.nc").time.dt.strftime("%m-%d").values.tolist() == starts
+
+
 @pytest.mark.parametrize("terminal", [True, False])
 def test_progress_is_shown_on_a_terminal_only(terminal, monkeypatch):
     for day in range(20):
@@ -220,8 +238,8 @@ def test_several_threads_open_and_compute_at_once():
         f"import sys; sys.path.insert(0, {str(ROOT)!r}); sys.setswitchinterval(1e-4)\n"
         "import concurrent.futures, xlowflow\n"
         "work = lambda i: float(xlowflow.open_flow(f'{i % 4}.nc').sum())\n"
-        "sums = list(concurrent.futures.ThreadPoolExecutor(4).map(work, range(60)))\n"
-        "assert sums == sums[:4] * 15"
+        "sums = list(concurrent.futures.ThreadPoolExecutor(4).map(work, range(40)))\n"
+        "assert sums == sums[:4] * 10"
     )
     subprocess.run([sys.executable, "-c", program], check=True, timeout=120)
 

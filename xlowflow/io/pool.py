@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,9 @@ from xlowflow.io.headers import Entry
 from xlowflow.io.parts import Cells, Steps
 from xlowflow.kernels.arrays import Array
 from xlowflow.times.bounds import PLACED, placed_by_bounds
-from xlowflow.times.stamps import read_stamps
+from xlowflow.times.calendars import DAY, Calendar
+from xlowflow.times.counts import seconds_of
+from xlowflow.times.stamps import Stamps, read_stamps
 
 STORAGE = (*FILLS, *PACKING, "_Unsigned")
 #: Attributes that say how a variable is stored, and nothing of what it means.
@@ -29,6 +32,7 @@ class Pool:
         self._variables: dict[Hashable, list[tuple[Array, xr.Variable]]] = {}
         self._cells: dict[Hashable, Cells] = {}
         self._steps: dict[Hashable, Steps] = {}
+        self._placed: dict[Hashable, tuple[int, Steps]] = {}
 
     def variable(self, name: Hashable, entry: Entry) -> xr.Variable:
         values = entry.read()
@@ -51,8 +55,28 @@ class Pool:
         """For variables that are from this pool."""
         key = id(stamps), id(bounds)
         if key not in self._steps:
-            self._steps[key] = _read_steps(name, stamps, bounds)
+            self._steps[key] = self._new_steps(name, stamps, bounds)
         return self._steps[key]
+
+    def _new_steps(self, name: Hashable, stamps: xr.Variable, bounds: xr.Variable | None) -> Steps:
+        """Plain numbers are read without xarray, which would take longer than opening the file."""
+        own = _plain_stamps(stamps, stamps.attrs)
+        if own is not None and bounds is None:
+            return _as_steps(own, stamps.attrs, np.arange(stamps.size))
+        edges = None if bounds is None else _plain_stamps(bounds, stamps.attrs | bounds.attrs)
+        if own is None or edges is None:
+            return _read_steps(name, stamps, bounds)
+        # Bounds of hours or days place the steps of one day just as those of another.
+        midnight = int(own.seconds[0]) // DAY * DAY
+        key = own.calendar, (np.r_[own.seconds, edges.seconds] - midnight).tobytes()
+        if key not in self._placed:
+            steps = _read_steps(name, stamps, bounds)
+            if steps.attrs.get(PLACED) in ("hours", "days"):
+                self._placed[key] = midnight, steps
+            return steps
+        other_midnight, other = self._placed[key]
+        seconds = other.stamps.seconds + (midnight - other_midnight)
+        return _as_steps(Stamps(seconds, own.calendar, seconds), other.attrs, other.rows)
 
 
 def _checksum(values: Array) -> int:
@@ -88,7 +112,20 @@ def _read_steps(name: Hashable, stamps: xr.Variable, bounds: xr.Variable | None)
         edges = bounds.values.reshape(-1, 2)
         named = xr.DataArray(edges, name=stamps.attrs.get("bounds"), attrs=bounds.attrs)
         dated = placed_by_bounds(dated, name, named)
-    time = dated[name]
-    read = read_stamps(time)
-    attrs = {key: time.attrs[key] for key in (PLACED, "long_name") if key in time.attrs}
-    return Steps(read, attrs, dated.values, int(read.seconds.min()), int(read.seconds.max()))
+    return _as_steps(read_stamps(dated[name]), dated[name].attrs, dated.values)
+
+
+def _plain_stamps(numbers: xr.Variable, attrs: dict[Any, Any]) -> Stamps | None:
+    """None for other forms and for faults, which `_read_steps` reads or explains."""
+    values = numbers.values.ravel()
+    if values.size and values.dtype.kind in "iuf" and np.isfinite(values).all():
+        with suppress(ValueError):
+            calendar = Calendar.named(str(attrs.get("calendar", "standard")))
+            seconds = seconds_of(values, str(attrs.get("units")), calendar)
+            return Stamps(seconds, calendar, seconds)
+    return None
+
+
+def _as_steps(stamps: Stamps, attrs: dict[Any, Any], rows: Array) -> Steps:
+    kept = {key: attrs[key] for key in (PLACED, "long_name") if key in attrs}
+    return Steps(stamps, kept, rows, int(stamps.seconds.min()), int(stamps.seconds.max()))
