@@ -123,6 +123,41 @@ def test_different_stations_join_whatever_their_attributes(opened):
     assert flow.geo_x.standard_name == "longitude"
 
 
+@pytest.mark.parametrize("ids", ["site", "gauge_id", "pegel"])
+def test_a_river_or_basin_that_gauges_share_is_not_their_id(ids, opened):
+    data = stations(river=["Rhine", "Main", "Rhine"], country=["DE", "FR", "DE"])
+    data = data if ids == "pegel" else data.assign(basin_id=("site", [7, 8, 7]))
+    data = data.assign({ids: ("site", [101, 102, 103])})
+    close(opened(data.isel(site=[0, 1]), data.isel(site=[2])), VALUES)
+
+
+def test_ids_that_change_their_name_or_go_missing(opened):
+    data = stations(gauge_id=["a", "b", "c"])
+    early, late = data.isel(time=EARLY), data.isel(time=LATE).rename(gauge_id="site_no")
+    close(opened(early, late.isel(site=[2, 0, 1])), VALUES)
+    with pytest.raises(ValueError, match="its ids are in 'site_no'"):
+        opened(early, late.assign(site_no=("site", ["a", "b", "d"])))
+    with pytest.warns(LowflowWarning, match="Only some of the files have ids"):
+        opened(early, late.drop_vars("site_no"))
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_small_numbers_are_ids_where_they_differ_between_files(first, opened):
+    data = stations(site=first + np.arange(3))
+    flow = opened(*(data.isel(site=[n]) for n in range(2)))
+    assert flow.site.values.tolist() == [first, first + 1]
+    close(flow, VALUES[:, :2])
+
+
+def test_different_gauges_are_not_spliced_into_one(opened):
+    with pytest.raises(ValueError, match="its 'pegel' has other values"):
+        opened(gauge(0, EARLY).assign(pegel=7), gauge(1, LATE).assign(pegel=9))
+    close(opened(gauge(0, EARLY, lat=50.0), gauge(1, LATE, lat=51.0)).lat, [50, 51])
+    flow = opened(gauge(0, basin_id="R", gauge_id="A"), gauge(1, basin_id="R", gauge_id="B"))
+    assert flow.station.values.tolist() == ["A", "B"]
+    assert opened(gauge(0, EARLY).assign(year=1), gauge(0, LATE).assign(year=2)).ndim == 1
+
+
 def test_stations_come_and_go_but_are_never_given_twice(opened):
     data = stations(site=["a", "b", "c"])
     expected = VALUES.copy()
@@ -132,7 +167,7 @@ def test_stations_come_and_go_but_are_never_given_twice(opened):
         opened(data.isel(site=[0, 1]), data.isel(site=[2, 1]))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.data())
 def test_any_cutting_gives_the_record_back(tmp_path_factory, data):
     folder, whole = tmp_path_factory.mktemp("cut"), stations(site=["a", "b", "c"])

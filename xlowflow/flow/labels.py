@@ -11,8 +11,11 @@ from xlowflow.kernels.arrays import Array
 
 Attributes = Mapping[Any, Any]
 
-_PLACE = r"(station|stn|gauge|gage|site|basin|reach|feature|catchment|river|grdc|hybas)"
-ID_NAME = re.compile(rf"{_PLACE}(s|_?(id|no|nr|number|code)s?)?|comid|rivid|id", re.IGNORECASE)
+_STATION = r"(station|stn|gauge|gage|site|reach|feature|grdc)"
+_REGION = r"(basin|catchment|river|hybas)"
+_PLACE = rf"({_STATION}|{_REGION})"
+_NUMBER = r"_?(id|no|nr|number|code)s?"
+ID_NAME = re.compile(rf"{_STATION}s?|{_PLACE}{_NUMBER}|comid|rivid|id", re.IGNORECASE)
 STATION_NAME = re.compile(rf"{_PLACE}_?names?", re.IGNORECASE)
 POSITION_NAME = re.compile(
     rf"(nav_|{_PLACE}_|r)?(lat(itude)?|lon(gitude)?)|(geo_)?[xy]|easting|northing", re.IGNORECASE
@@ -34,6 +37,11 @@ def is_station_id(name: Hashable, attrs: Attributes) -> bool:
 
 def is_station_name(name: Hashable) -> bool:
     return bool(STATION_NAME.fullmatch(str(name)))
+
+
+def is_of_a_region(name: Hashable) -> bool:
+    """Several gauges may share the id or the name of their basin or river."""
+    return bool(re.match(_REGION, str(name), re.IGNORECASE))
 
 
 def _geographic(attrs: Attributes) -> str | None:

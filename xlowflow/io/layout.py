@@ -1,5 +1,6 @@
 """Which of a file's variables are the flow, its time axis and the labels of its cells."""
 
+import re
 import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from xlowflow.times.stamps import find_time, holds_times, is_reference_time, tim
 
 #: Names that one product has given to one thing over the years (GloFAS and EFAS).
 SYNONYMS = ({"dis24", "avg_dis", "dis"}, {"lat", "latitude"}, {"lon", "longitude"})
+OF_THE_PERIOD = re.compile(r"year|month|day|date|time|ver|creat|count|^n_", re.IGNORECASE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,6 +165,8 @@ def read_layout(group: Group, flow: Hashable, chosen: str | None) -> Layout:
         if v.dims and set(v.dims) <= cells and (v.ndim == 1 or not placed)
         if axis is not None or _cannot_vary(v)
     ]
+    if not cells:
+        witnesses = [name for name in data.data_vars if _may_name_a_gauge(name, group)]
     taken = {flow, stamps, time_name, *mappings}
     bounds = bounds_name(data[stamps])
     has_bounds = bounds in data.variables and data[bounds].size == 2 * data[stamps].size
@@ -178,6 +182,12 @@ def read_layout(group: Group, flow: Hashable, chosen: str | None) -> Layout:
         witnesses=tuple(name for name in witnesses if name not in {*taken, *coordinates}),
         mappings=tuple(mappings),
     )
+
+
+def _may_name_a_gauge(name: Hashable, group: Group) -> bool:
+    entry = group.variables[name]
+    plain = not entry.dims and entry.dtype.kind != "f" and "units" not in entry.attrs
+    return plain and not OF_THE_PERIOD.search(str(name))
 
 
 def _cannot_vary(variable: xr.DataArray) -> bool:

@@ -14,6 +14,7 @@ from xlowflow.flow import labels, ragged
 from xlowflow.flow.storage import ATTRIBUTES, read_storage
 from xlowflow.flow.validity import RANGE_MASKS_FLOWS, DataWarning, Decoder, warn_of_zero_fill
 from xlowflow.io import decoding, files, headers, tables, zarr_chunks
+from xlowflow.io.attributes import gauge_in_attributes
 from xlowflow.io.chunking import dask_chunks
 from xlowflow.io.headers import Entry, Group, Groups
 from xlowflow.io.layout import Layout, find_flow, needs_unpacking, outline, read_layout, schema
@@ -154,7 +155,8 @@ class Reader:
         bounds = None if layout.bounds is None else variable(layout.bounds)
         coordinates = {name: variable(name) for name in layout.coordinates}
         if prod(sizes.values()) == 1:
-            coordinates |= self._id_in_attributes(flow.attrs | group.attrs, sizes, coordinates)
+            stated = gauge_in_attributes(flow.attrs | group.attrs, tuple(sizes), coordinates)
+            coordinates |= {name: self._pool.variable(name, own) for name, own in stated.items()}
         witnesses = {name: variable(name) for name in layout.witnesses if name not in coordinates}
         return Part(
             location=match.location,
@@ -172,29 +174,6 @@ class Reader:
             cells=self._pool.cells(Cells(sizes, coordinates, witnesses)),
             mappings={n: labels.as_grid_mapping(group.variables[n].attrs) for n in layout.mappings},
         )
-
-    def _id_in_attributes(
-        self,
-        attrs: dict[Any, Any],
-        sizes: dict[Hashable, int],
-        coordinates: dict[Hashable, xr.Variable],
-    ) -> dict[Hashable, xr.Variable]:
-        """The id of a file's one gauge as a coordinate, unless a variable holds it."""
-        for name, variable in coordinates.items():
-            if labels.is_station_id(name, variable.attrs) and variable.values.item() not in (0, 1):
-                return {}
-        # A bare "id" names the file, by the Attribute Convention for Data Discovery.
-        ids = [key for key in attrs if labels.is_station_id(key, {}) and key.lower() != "id"]
-        ids.sort(key=lambda key: not key.lower().endswith(("id", "no", "number", "code")))
-        ids += [key for key in attrs if labels.is_station_name(key)]
-        names = [name for name in ("station", "station_id") if name not in coordinates]
-        found = [attrs[key] for key in ids if np.size(attrs[key]) == 1 and str(attrs[key]).strip()]
-        if not found or not names:
-            return {}
-        dims = tuple(sizes) if len(sizes) == 1 else ()
-        text = np.full((1,) * len(dims), str(found[0]).strip())
-        entry = Entry(dims, text.shape, text.dtype, {}, lambda: text, None)
-        return {names[0]: self._pool.variable(names[0], entry)}
 
 
 def _block(

@@ -15,7 +15,7 @@ from xlowflow.io.joining.matching import is_counter
 from xlowflow.io.parts import Cells, Part, by_run, same_period
 
 SCENARIO = re.compile(
-    r"(?<![a-z])(hist(orical)?|picontrol|scenario|(ssp|rcp)[_-]?\d)", re.IGNORECASE
+    r"(?<![a-z])(hist(orical)?|picontrol|scenario|(ssp|rcp)[_-]?\d|r\d+i\d+p\d)", re.IGNORECASE
 )
 
 
@@ -33,6 +33,9 @@ def as_stations(parts: list[Part]) -> list[Part]:
         names = _names(parts, dim)
     if names is None:
         return parts
+    indexes = [part.cells.coordinates.get(dim) for part in lone]
+    if all(index is not None for index in indexes) and _id_name(lone) == dim:
+        names = [None] * len(lone)  # they are labelled already
     lifted: dict[Hashable, Cells] = {}
     changed = {}
     for part, name in zip(lone, names, strict=True):
@@ -53,9 +56,10 @@ def _id_name(parts: list[Part]) -> Hashable | None:
     common = [n for n in kinds[0].coordinates if all(n in cells.coordinates for cells in kinds)]
     first = kinds[0].coordinates
     ids = [name for name in common if labels.is_station_id(name, first[name].attrs)]
+    ids += [n for n in common if n in kinds[0].sizes and not labels.is_position(n, first[n].attrs)]
     ids += [name for name in common if labels.is_station_name(name)]
     ids = [name for name in ids if not is_counter([cells.coordinates[name] for cells in kinds])]
-    # A basin's id may be the same in files that a gauge's tells apart.
+    ids = [name for name in ids if not labels.is_of_a_region(name) or _count(kinds, name) > 1]
     return max(ids, key=lambda n: (not labels.is_station_name(n), _count(kinds, n)), default=None)
 
 
@@ -69,14 +73,15 @@ def _names(parts: list[Part], dim: Hashable) -> list[object] | None:
         ids = [part.cells.coordinates[name].values.item() for part in parts]
         alike = len({frozenset(part.cells.sizes) for part in parts}) == 1
         return ids if len(set(ids)) > 1 or not alike else None
-    places = _places(parts)
+    side_by_side = any(map(same_period, by_run(parts)))
+    places = _places(parts, side_by_side)
     stems = _stems(parts)
     if len(set(places)) > 1:
         first_at: dict[Hashable, str] = {}
         return [first_at.setdefault(place, stem) for place, stem in zip(places, stems, strict=True)]
     own = [_own_id(part.cells) for part in parts]
     if len(set(own) - {None}) < 2:
-        if parts[0].fields or not any(map(same_period, by_run(parts))):
+        if parts[0].fields or not side_by_side:
             return None
         if _named_for_runs_or_periods(parts, stems):
             return None
@@ -85,19 +90,23 @@ def _names(parts: list[Part], dim: Hashable) -> list[object] | None:
 
 def _own_id(cells: Cells) -> str | None:
     for name, variable in cells.coordinates.items():
-        if labels.is_station_id(name, variable.attrs) and not is_counter([variable]):
+        is_id = labels.is_station_id(name, variable.attrs) and not labels.is_of_a_region(name)
+        if is_id and not is_counter([variable]):
             return str(variable.values.item())
     return None
 
 
-def _places(parts: list[Part]) -> list[Hashable]:
-    """What the coordinates that all the files have say of each one's place."""
-    first = parts[0].cells.coordinates
-    names = [n for n, v in first.items() if not is_incidental(n, v)]
-    names = [name for name in names if all(name in part.cells.coordinates for part in parts)]
+def _places(parts: list[Part], side_by_side: bool) -> list[Hashable]:
+    """What the labels that all the files have say of each one's place.
+
+    A variable of unknown meaning counts only if the files cannot be periods of one gauge.
+    """
+    held = [part.cells.labels if side_by_side else part.cells.coordinates for part in parts]
+    names = [n for n, v in held[0].items() if not is_incidental(n, v)]
+    names = [name for name in names if all(name in own for own in held)]
     # An area may be revised from one period's file to the next; it places no gauge.
-    names = [name for name in names if not labels.is_area(name, first[name].attrs, 0)]
-    return [tuple(_rounded(part.cells.coordinates[name]) for name in names) for part in parts]
+    names = [name for name in names if not labels.is_area(name, held[0][name].attrs, 0)]
+    return [tuple(_rounded(own[name]) for name in names) for own in held]
 
 
 def _rounded(variable: xr.Variable) -> str:
@@ -131,8 +140,9 @@ def _along(cells: Cells, dim: Hashable, name: object) -> Cells:
         return {n: xr.Variable(dim, v.values.reshape(1), v.attrs) for n, v in variables.items()}
 
     coordinates = lifted(cells.coordinates)
-    own = coordinates.get(dim)
-    if name is not None and (own is None or own.values.item() != name):
-        keep = own is not None and not is_counter([own])
-        coordinates[dim] = coordinates[dim] if keep else xr.Variable(dim, np.array([name]))
+    if name is not None:
+        own = coordinates.get(dim)
+        if own is not None and own.values.item() != name and not is_counter([own]):
+            coordinates[f"{dim}_in_file"] = own
+        coordinates[dim] = xr.Variable(dim, np.array([name]))
     return Cells({dim: 1}, coordinates, lifted(cells.witnesses))

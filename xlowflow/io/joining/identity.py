@@ -110,12 +110,14 @@ def _merged_labels(
         keyed = bool(matched_by) and "order" not in matched_by
         if is_incidental(name, first) or (keyed and matching.is_counter(found)):
             continue
-        if name not in coordinates and matched_by <= {"id", "grid"}:
+        settled = matched_by <= {"id", "grid"} if first.ndim else has_one_id
+        if name not in coordinates and settled:
             continue
         number, swapped = conflict
         identified = matched_by == {"id"} or (not first.ndim and has_one_id and not axes)
         describes = first.size > 1 or labels.is_label(name, first.attrs, first.ndim)
-        if swapped or labels.is_station_id(name, first.attrs) or not (identified and describes):
+        is_id = name in axes or labels.is_station_id(name, first.attrs)
+        if swapped or is_id or not (identified and describes):
             raise Mismatch(number, f"its {name!r} has other values")
         warnings.warn(
             f"{files[number]} gives another {name!r} than an earlier file for a station with the "

@@ -1,5 +1,6 @@
 """Matching the cells of several files along one dimension, by their ids or positions."""
 
+import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xlowflow.core.notices import LowflowWarning
 from xlowflow.flow import labels
 from xlowflow.io.parts import Cells
 from xlowflow.kernels.arrays import Array
@@ -48,12 +50,15 @@ def is_whole(values: Array) -> bool:
 
 def is_counter(variables: list[xr.Variable]) -> bool:
     """Whether it only numbers the cells of each file, from 0 or 1, and so identifies none."""
-    return all(
+    counting = all(
         v.dtype.kind in "iuf"
         and v.values.flat[0] in (0, 1)
         and (np.diff(v.values.ravel().astype(float)) == 1).all()
         for v in variables
     )
+    if counting and all(v.size == 1 for v in variables):
+        return len({v.values.item() for v in variables}) == 1
+    return counting
 
 
 def _tells_apart(variable: xr.Variable) -> bool:
@@ -85,24 +90,54 @@ def match(dim: Hashable, kinds: list[Cells], side_by_side: bool) -> Axis:
         name = min(known, key=lambda name: ranks[name] or 0)
         return _by_id(name, unique[name], "id")
     numbered = any(_rank(name, dim, unique[name][0]) is not None for name in counters)
-    for name in ranks:
-        if (
-            all(map(could_be_id, unique[name]))
-            and len({is_text(v.values) for v in unique[name]}) < 2
-        ):
-            axis = _by_id(name, unique[name], "guess")
-            reordered = all(len(positions) == axis.size for positions in axis.positions)
-            if (side_by_side and not reordered) or (
-                reordered and not side_by_side and not numbered
-            ):
-                return axis
+    guesses = [
+        _by_id(name, unique[name], "guess")
+        for name in ranks
+        if all(map(could_be_id, unique[name]))
+        if len({is_text(variable.values) for variable in unique[name]}) == 1
+    ]
+    for axis in sorted(guesses, key=lambda axis: -axis.size):
+        same_stations = all(len(positions) == axis.size for positions in axis.positions)
+        # A guess may reorder the stations of later periods, or part those of one period.
+        if (not same_stations) if side_by_side else (same_stations and not numbered):
+            return axis
+    ids = [_own_id(dim, cells) for cells in kinds]
+    if all(ids) and len({name for name, _ in filter(None, ids)}) > 1:
+        return _by_renamed_id(list(filter(None, ids)))
     size = kinds[0].sizes[dim]
     for number, cells in enumerate(kinds):
         if cells.sizes[dim] != size:
             raise Mismatch(
                 number, f"it has {cells.sizes[dim]} along {dim!r}, not {size}, and no ids"
             )
+    if any(ids) and not all(ids) and all(map(is_counter, common.values())):
+        warnings.warn(
+            f"Only some of the files have ids along {dim!r}. The others are taken to hold the "
+            "same stations in the same order.",
+            LowflowWarning,
+            stacklevel=6,
+        )
     return Axis(size, [np.arange(size)] * len(kinds), "order")
+
+
+def _own_id(dim: Hashable, cells: Cells) -> tuple[Hashable, xr.Variable] | None:
+    found = {
+        name: rank
+        for name, v in cells.labels.items()
+        if v.dims == (dim,) and (rank := _rank(name, dim, v)) is not None
+        if v.size > 1 and _tells_apart(v) and not is_counter([v])
+    }
+    name = min(found, key=found.__getitem__, default=None)
+    return None if name is None else (name, cells.labels[name])
+
+
+def _by_renamed_id(ids: list[tuple[Hashable, xr.Variable]]) -> Axis:
+    """Under different names, they are the same ids only if all the files have the same ones."""
+    first_name, first = ids[0]
+    for number, (name, variable) in enumerate(ids):
+        if set(variable.values.tolist()) != set(first.values.tolist()):
+            raise Mismatch(number, f"its ids are in {name!r}, and not those in {first_name!r}")
+    return _by_id(first_name, [variable for _, variable in ids], "id")
 
 
 def _is_grid_axis(dim: Hashable, found: list[xr.Variable], ndim: int) -> bool:
@@ -116,12 +151,14 @@ def _is_grid_axis(dim: Hashable, found: list[xr.Variable], ndim: int) -> bool:
 
 def _rank(name: Hashable, dim: Hashable, variable: xr.Variable) -> int | None:
     """The lower, the surer an id; None for a variable that is not known to be one."""
+    is_name, of_region = labels.is_station_name(name), labels.is_of_a_region(name)
     signs = [
         name == dim and "cf_role" in variable.attrs,
-        "cf_role" in variable.attrs and not labels.is_station_name(name),
-        name != dim and labels.is_station_id(name, {}),
+        "cf_role" in variable.attrs and not is_name,
+        name != dim and labels.is_station_id(name, {}) and not of_region,
         name == dim,
-        "cf_role" in variable.attrs or labels.is_station_name(name),
+        labels.is_station_id(name, variable.attrs),
+        is_name and not of_region,
     ]
     return signs.index(True) if any(signs) else None
 
