@@ -37,6 +37,14 @@ def moving(q):
     return model(q, "gumbel_min", method="ml", covariate="year")
 
 
+def moved(q):
+    return minima(q)[:9].lowflow.fit_with_donor(q.lowflow.minima(window="within"), method="move")
+
+
+def pooled(q, distribution="pe3"):
+    return minima(q).assign_coords(lon=0.0).lowflow.fit_pooled(distribution, neighbours=3)
+
+
 CALLS = {
     "daily": lambda q: q.lowflow.daily(),
     "minima": lambda q: q.lowflow.minima([1, 7, 30]),
@@ -71,6 +79,13 @@ CALLS = {
     "fit/covariate": moving,
     "fit_with_donor": lambda q: minima(q)[:7].lowflow.fit_with_donor(
         q.lowflow.minima(window="within")
+    ),
+    "fit_with_donor/move": moved,
+    "fit_pooled": lambda q: pooled(q, ["pe3", "lp3"]),
+    "interval/donor": lambda q: moved(q).lowflow.interval(10, **FEW),
+    "interval/pooled": lambda q: pooled(q).lowflow.interval(10, **FEW),
+    "return_level/consistent": lambda q: (
+        q.lowflow.minima([8, 7]).lowflow.fit("lp3").lowflow.return_level([2, 50], consistent=True)
     ),
     "fit_regional": lambda q: minima(q).lowflow.fit_regional(["pe3", "gev"], **FEW),
     "homogeneity": lambda q: minima(q).lowflow.homogeneity(
@@ -114,7 +129,14 @@ CALLS = {
     "select": lambda q: model(q, ["gev", "glo", "gpa"]).lowflow.select("madi"),
 }
 EAGER = {"to_table", "summary", "plot"}
-JOIN_CELLS = {"analogues", "fit_regional", "homogeneity", "interval/regional"}
+JOIN_CELLS = {
+    "fit_pooled",
+    "interval/pooled",
+    "analogues",
+    "fit_regional",
+    "homogeneity",
+    "interval/regional",
+}
 #: These give the reason itself, and no number.
 OF_STATUS = {"has", "reasons"}
 every_call = pytest.mark.parametrize("name", CALLS)

@@ -93,6 +93,10 @@ RESULTS = {
         of_a_curve(covariate=2012) | limits("delta", covariate=2012),
     ),
     "donor": (lambda q: minima(q)[:9].lowflow.fit_with_donor(minima(q) ** 1.1), of_a_curve()),
+    "pooled": (
+        lambda q: minima(q).assign_coords(lat=("station", [1, 2, 3]), lon=0).lowflow.fit_pooled(),
+        of_a_curve() | limits("pivotal"),
+    ),
     "regional": (
         lambda q: minima(q).lowflow.fit_regional(**FEW),
         of_a_curve() | limits("parametric"),

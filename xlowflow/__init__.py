@@ -32,6 +32,7 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.models.pooled import fit_pooled
 from xlowflow.models.regional import fit_regional
 from xlowflow.models.standardized import standardized
 from xlowflow.reports.flags import has, reasons
@@ -64,6 +65,7 @@ __all__ = [
     "fit",
     "fit_bivariate",
     "fit_events",
+    "fit_pooled",
     "fit_regional",
     "fit_troughs",
     "fit_with_donor",

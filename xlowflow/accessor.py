@@ -23,6 +23,7 @@ from xlowflow.models.bivariate import fit_bivariate, joint_exceedance, simulate
 from xlowflow.models.compound import fit_events, fit_troughs
 from xlowflow.models.design import design_flow
 from xlowflow.models.donor import fit_with_donor
+from xlowflow.models.pooled import fit_pooled
 from xlowflow.models.regional import fit_regional
 from xlowflow.models.standardized import standardized
 from xlowflow.reports.flags import has, reasons
@@ -64,6 +65,7 @@ class LowflowAccessor(Namespace):
     # On an annual sample
     fit = expose(fit)
     fit_with_donor = expose(fit_with_donor)
+    fit_pooled = expose(fit_pooled)
     fit_regional = expose(fit_regional)
     homogeneity = expose(homogeneity)
     lmoments = expose(lmoments)

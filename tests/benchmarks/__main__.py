@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dask
 
-from tests.benchmarks import calibration, grids, large, opening, statistics
+from tests.benchmarks import calibration, grids, large, opening, pooling, statistics
 
 SECTIONS = {
     "main": grids.main_case,
@@ -26,6 +26,9 @@ SLOW = {
     "schedulers": large.schedulers,
     "coverage": calibration.coverage,
     "serial": calibration.serial,
+    "pooling": pooling.gains,
+    "pooled_coverage": pooling.coverage,
+    "pooled_cost": pooling.cost,
     "rejection": calibration.rejection,
     "magnitudes": calibration.magnitudes,
 }

@@ -25,6 +25,7 @@ def results(flow):
         "selected": minima.lowflow.fit(["gev", "gamma"]).lowflow.select("madi"),
         "nonstationary": minima.lowflow.fit("lognormal", method="ml", covariate="year"),
         "donor": minima[:8].lowflow.fit_with_donor(minima.isel(lon=1)),
+        "pooled": minima[:12].lowflow.fit_pooled(donors=minima),
         "regional": minima.lowflow.fit_regional(n_resamples=50),
         "troughs": flow.lowflow.fit_troughs("Q80", duration=7, max_events=120),
         "event_maxima": events.lowflow.fit_events("duration"),

@@ -28,6 +28,7 @@ QUESTIONS = {
     "selected": of_a_model,
     "nonstationary": lambda saved: with_interval(saved, "delta", covariate=2000),
     "donor": of_a_model,
+    "pooled": lambda saved: with_interval(saved, "pivotal"),
     "regional": lambda saved: with_interval(saved, "parametric"),
     "troughs": lambda saved: with_interval(saved, "bootstrap"),
     "event_maxima": lambda saved: with_interval(saved, "bootstrap"),

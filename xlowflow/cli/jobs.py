@@ -35,6 +35,7 @@ def map_files(
     scheduler: str,
     workers: int | None,
     stamp: str = "start",
+    pooled: bool = False,
     **options: Any,
 ) -> str:
     """Write the levels and their model, and perhaps their map; give the closing report."""
@@ -50,7 +51,7 @@ def map_files(
     opening = arguments.take_opening(options)
     flow, time_dim = open_flow(files, **opening), opening.get("time_dim")
     model = design_model(
-        flow, options.pop("duration"), standard, time_dim, stamp, negative, options
+        flow, options.pop("duration"), standard, time_dim, stamp, negative, options, pooled
     )
     levels = return_level(model, _one_or_many(return_period), clip=clip, with_status=True)
     # The levels' status holds the model's, so one serves both.

@@ -56,5 +56,6 @@ def _add_levels(parser: argparse.ArgumentParser) -> None:
     )
     add("--min-mean-flow", type=float, metavar="FLOW", help="leave cells with less flow blank")
     add("--percent-of-mean", action="store_true", help="give flows as a percentage of mean flow")
+    add("--pooled", action="store_true", help="let each site borrow from its neighbours")
     add("--tail", help="lower (default) or upper")
     add("--no-clip", dest="clip", action="store_false", help="keep levels below zero")

@@ -167,7 +167,7 @@ def fit(
     )
     model = with_sample(model, sample, dim)
     if year_status is not None and dim == "year" and {*year_status.dims} == {*sample.dims}:
-        model = _with_year_status(model, read_status(year_status))
+        model = with_year_status(model, read_status(year_status))
     if covariate is not None:
         model = nonstationary.with_covariate(model, values, recorded["covariate_origin"])
     names = " ".join(family.name for family in families)
@@ -179,7 +179,7 @@ def fit(
     )
 
 
-def _with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:
+def with_year_status(model: xr.Dataset, year_status: xr.DataArray) -> xr.Dataset:
     """Add what the minima knew and the fit cannot: negative flows, and why years are lacking."""
     inputs = {"status": model["status"], "years": year_status}
     merged = map_cells(_merge_status, inputs, {"status": status_out()}, core=["year"], batch=2**16)

@@ -21,6 +21,7 @@ from xlowflow.kernels.distributions import answers
 from xlowflow.kernels.statistics.values import TIE, as_sample
 from xlowflow.kernels.status import Status, flag
 from xlowflow.models import stored
+from xlowflow.models.consistency import made_consistent
 from xlowflow.models.kinds import Fitted, ModelKind, at_years_of, read_model
 
 BATCH = 2**15
@@ -33,6 +34,7 @@ INFINITE_BUT_OBSERVED = (
 
 class LevelKeywords(CurveKeywords, total=False):
     clip: bool
+    consistent: bool
 
 
 def level_attrs(fitted: Fitted) -> Attrs:
@@ -84,11 +86,13 @@ def return_level(
     with_status: bool,
     **keywords: Unpack[LevelKeywords],
 ) -> xr.DataArray | xr.Dataset: ...
+@documented
 def return_level(
     model: xr.Dataset,
     return_period: Numbers,
     *,
     clip: bool = True,
+    consistent: bool = False,
     with_status: bool = False,
     quantity: Quantity | None = None,
     covariate: Numbers | None = None,
@@ -100,20 +104,24 @@ def return_level(
 
     Parameters
     ----------
-    return_period : float or list
-        T in years, above 1. A list adds a dimension.
-    clip : bool
-        Raise a level below zero to 0, with the status ``CLIPPED`` and one warning.
-    with_status : bool
-        Give a Dataset of ``return_level`` and its ``status``.
-    quantity : {"deficit", "duration"}, optional
-        The margin of a bivariate model.
-    covariate : float, list or DataArray, optional
-        Where to evaluate a non-stationary model; by default at each of its years.
+    model : Dataset
+        A fitted model of any kind.
+    {return_period, clip}
+    consistent : bool
+        Durations are fitted apart, so their levels can cross. True gives the nearest levels, by
+        least squares (isotonic regression), that never fall with duration, nor get milder with T.
+        A level that was moved has the status ``MADE_CONSISTENT``.
+    {with_status, quantity, covariate}
 
     Returns
     -------
     DataArray, or Dataset with ``with_status``
+        ``return_level`` in the sample's units, and its ``status``.
+
+    Raises
+    ------
+    ValueError
+        If `model` is not a fitted model, or a return period is not above 1.
 
     Examples
     --------
@@ -132,7 +140,10 @@ def return_level(
         batch=BATCH,
         notice=clip_notice(fitted.kind),
     )
-    result = finish(result, settings(fitted.attrs, "return_level", clip=bool(clip)))
+    if consistent:
+        result = made_consistent(result, fitted.upper)
+    recorded = {"clip": bool(clip), "consistent": True if consistent else None}
+    result = finish(result, settings(fitted.attrs, "return_level", **recorded))
     return with_or_without_status(result, "return_level", with_status)
 
 

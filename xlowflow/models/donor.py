@@ -1,6 +1,7 @@
 """Models for short records, borrowed from a long record nearby."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, settings
+from xlowflow.core.docstrings import documented
 from xlowflow.core.kinds import finish_marked, register
 from xlowflow.core.types import Distributions, PlottingPosition
 from xlowflow.flow import units
@@ -16,11 +18,24 @@ from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import FAMILIES
 from xlowflow.kernels.fitting import donor as kernels
 from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.inference import pivotal
+from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
 from xlowflow.models import annual_jobs, stored
+from xlowflow.models.borrowing import filled_outputs
 from xlowflow.models.kept import with_sample
-from xlowflow.models.kinds import ModelKind
+from xlowflow.models.kinds import Fitted, Job, ModelKind
 from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
+from xlowflow.samples.donors import on_all_years, require_same_conventions
+
+
+def _interval(fitted: Fitted, rule: IntervalRule) -> Job:
+    replicates = [partial(pivotal.replicates, about_curve=True)]
+    if fitted.attrs.get("donor_method") != "move":
+        # The donor's spread may not be the site's, so the site's own limits must be held too.
+        replicates.append(partial(pivotal.replicates))
+    return annual_jobs.drawn_interval(fitted, rule, *replicates)
+
 
 DONOR = register(
     ModelKind(
@@ -30,45 +45,60 @@ DONOR = register(
         variables=stored.CURVE_VARIABLES,
         settings=(*stored.FIT_SETTINGS, "donor_method"),
         observed=annual_jobs.observed,
+        interval_methods=("pivotal",),
+        interval=_interval,
     )
 )
 
 
+@documented
 def fit_with_donor(
     sample: Sample,
     donor: Sample,
     distribution: Distributions = "gev",
     *,
-    method: Literal["concurrent", "scaled", "positions"] = "concurrent",
+    method: Literal["concurrent", "scaled", "positions", "move"] = "concurrent",
     min_common: int = 5,
     min_years: int = 10,
     plotting_position: PlottingPosition | None = None,
     zero_threshold: float | None = None,
     dim: Hashable | None = None,
 ) -> xr.Dataset:
-    """Model a short record with the help of a donor's long one (Zaidman et al. 2002, ch. 6).
+    """Model a short record with the help of one donor's long record.
 
-    The donor is fitted by L-moments, and its curve multiplied by ``MAM(site) / MAM(donor)``, the
-    ratio of the mean annual minima; or its shape is kept and the rest fitted by least squares.
+    Use ``method="move"``. It fills the years that the site lacks from the donor, by MOVE.1 (Hirsch
+    1982) on fourth roots, and fits the longer record by L-moments. The other methods are those of
+    Zaidman et al. (2002, ch. 6): they fit the donor, and multiply its curve by the ratio of the
+    mean annual minima, or keep its shape and fit the rest by least squares. On the CAMELS gauges
+    the default does worse than no donor at all. For several donors, use `fit_pooled`.
 
     Parameters
     ----------
+    {sample}
     donor : DataArray
         Annual minima: one series for all sites, or one for each under the sites' own labels.
-    distribution : str or list
-        See `fit`.
-    method : {"concurrent", "scaled", "positions"}
-        Take both means over the common years; take each over its own record; or give each site
-        year the donor's plotting position of that year.
+    {distribution}
+    method : {"concurrent", "scaled", "positions", "move"}
+        Take both means over the common years; take each over its own record; give each site year
+        the donor's plotting position of that year; or extend the site's record. A site that has
+        run dry, or does not rise with the donor, is not extended, and gets ``NO_DONORS``.
     min_common : int
         The fewest common years or, for "scaled", the fewest years at the site.
-    min_years, plotting_position, zero_threshold, dim
-        For the donor's fit; see `fit`.
+    min_years : int
+        The fewest years in the record that is fitted: the donor's, or the extended one.
+    {plotting_position, zero_threshold, dim}
 
     Returns
     -------
     Dataset
-        A model as that of `fit`, with ``n_donor``, ``n_common`` and the ``correlation``.
+        A model as that of `fit`, with the years ``n_donor`` and ``n_common``, and the
+        ``correlation`` in those. With "move", ``filled`` holds the estimated years and ``n_filled``
+        counts them. Its `interval` rests on the site's own years.
+
+    Raises
+    ------
+    ValueError
+        If the donor's minima were taken in another way, or its labels do not match the sites'.
 
     Examples
     --------
@@ -81,7 +111,7 @@ def fit_with_donor(
         raise TypeError(f"donor must be a DataArray of annual minima, not {type(donor).__name__}.")
     sample, dim = read_sample(sample, dim, "fit_with_donor()")
     donor, _ = read_sample(donor, dim, "The donor")
-    method = checks.choice("method", method, ("concurrent", "scaled", "positions"))
+    method = checks.choice("method", method, ("concurrent", "scaled", "positions", "move"))
     options = FitOptions(
         min_years=require_years(donor.sizes[dim], min_years),
         tail=tail_of(sample),
@@ -104,6 +134,10 @@ def fit_with_donor(
     kernel = per_family(
         kernels.fit_with_donor, method=method, min_common=min_common, options=options
     )
+    if method == "move":
+        kernel = per_family(kernels.fit_by_extension, min_common=min_common, options=options)
+        outputs |= filled_outputs(sample, dim)
+        sample, _ = on_all_years(sample, donor, dim)
     model = map_cells(
         kernel, {"family": codes, "sample": site, "donor": donor}, outputs, core=[dim]
     )
@@ -123,27 +157,7 @@ def fit_with_donor(
 
 
 def _require_matching(sample: xr.DataArray, donor: xr.DataArray, dim: Hashable) -> None:
-    if dim not in sample.indexes or dim not in donor.indexes:
-        raise ValueError(
-            f"The site and the donor both need labels on {dim!r}, to find their common years."
-        )
-    own, other = _conventions(sample), _conventions(donor)
-    for name in sorted(own.keys() & other.keys()):
-        if own[name] != other[name]:
-            raise ValueError(
-                f"The site's and the donor's minima differ in {name}: {own[name]} and "
-                f"{other[name]}. Take both with the same."
-            )
+    require_same_conventions(sample, donor, dim)
     # One donor may serve every site, so its own name is not compared.
     own_labels = [name for name in donor.coords if name not in (*donor.dims, "duration")]
     checks.same_cells("The donor", donor.drop_vars(own_labels), sample, skip=[dim])
-
-
-def _conventions(sample: xr.DataArray) -> dict[str, object]:
-    """Those that the sample is known to follow."""
-    known = {}
-    if "year_start" in sample.attrs:
-        known = {name: sample.attrs.get(name) for name in ("year_start", "season")}
-    if "duration" in sample.coords and not sample["duration"].ndim:
-        known["duration"] = sample["duration"].item()
-    return known

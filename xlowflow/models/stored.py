@@ -20,6 +20,8 @@ from xlowflow.kernels.fitting.options import FitOptions
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")
+#: The dimension of a pooled site's donors.
+NEIGHBOUR = "neighbour"
 #: The variables of every curve of annual values.
 CURVE_VARIABLES = (*PARAMETERS, "family", "n", "status")
 #: The attributes that decide how an annual sample is fitted again.

@@ -134,7 +134,7 @@ def frequency(
         )
     if flat:
         sites.explain(ax, *flat)
-    shown = np.concatenate([lines[number].observed for number in with_points])
+    shown = np.concatenate([np.fmax(lines[own].observed, lines[own].filled) for own in with_points])
     _value_axis(ax, shown[np.isfinite(shown)], first.upper, log)
     _period_axis(ax, weibull, periods)
     legend: dict[str, Any] = style.BESIDE | {"ncols": 1 + len(lines) // 21} if beside else {}
@@ -179,11 +179,17 @@ def _limits(
 
 
 def _draw_points(ax: Axes, line: Line, position: Any, colour: str, text: str | None) -> None:
-    values = line.observed
+    is_filled = ~np.isnan(line.filled)
+    values = np.where(is_filled, line.filled, line.observed)
     x = position(1 / moments.positions(-values if line.fitted.upper else values))
     y = np.where(np.isinf(values), np.nan, values)
     label = text if np.isfinite(values).any() else None
-    ax.plot(x, y, "o", ms=4, mfc="white", color=colour, label=label, zorder=3)
+    seen = np.where(is_filled, np.nan, y)
+    ax.plot(x, seen, "o", ms=4, mfc="white", color=colour, label=label, zorder=3)
+    if is_filled.any():
+        told = style.FILLED_TEXT in ax.get_legend_handles_labels()[1]
+        label = None if told else style.FILLED_TEXT
+        ax.plot(x[is_filled], y[is_filled], "x", ms=4, color=colour, alpha=0.6, label=label)
 
 
 def _subject(models: list[xr.Dataset], lines: list[Line]) -> list[str]:

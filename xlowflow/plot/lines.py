@@ -41,6 +41,17 @@ class Line:
     def observed(self) -> Array:
         return annual_values(self.fitted, CALL).values
 
+    @cached_property
+    def filled(self) -> Array:
+        return filled_values(self.fitted, self.observed.size)
+
+
+def filled_values(fitted: Fitted, years: int) -> Array:
+    """The years that were estimated from donors, in the order of time; NaN in the others."""
+    if "filled" not in fitted.model:
+        return np.full(years, np.nan)
+    return in_order(fitted.model["filled"], stored.sample_dim(fitted.model)).values
+
 
 def annual_values(fitted: Fitted, call: str) -> xr.DataArray:
     """Each year's observed extreme; infinite in a year without a trough."""
@@ -139,5 +150,6 @@ def legend_names(by_model: list[list[Line]], labels: str | Sequence[str] | None)
 def sample_numbers(lines: list[Line]) -> list[int]:
     """A number for each line, the same for those that were fitted to the same values."""
     numbers: dict[bytes, int] = {}
-    keys = (np.sort(line.observed[~np.isnan(line.observed)]).tobytes() for line in lines)
+    values = (np.fmax(line.observed, line.filled) for line in lines)
+    keys = (np.sort(own[~np.isnan(own)]).tobytes() for own in values)
     return [numbers.setdefault(key, len(numbers)) for key in keys]

@@ -16,6 +16,7 @@ from xlowflow.kernels.statistics.values import as_values
 from xlowflow.models import stored
 from xlowflow.models.kinds import model_kind, read_model
 from xlowflow.plot import sites, style, titles
+from xlowflow.plot.lines import filled_values
 from xlowflow.plot.style import AxesArray, GivenAxes
 from xlowflow.samples.annual import Sample, read_sample, year_numbers
 from xlowflow.samples.descriptive import lmoments
@@ -122,12 +123,19 @@ def series(
     --------
     >>> axes = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.plot.series()
     """
+    model = sample if model_kind(sample) else None
     sample, dim = _sample_of(sample, dim, "plot.series()")
     sample = sites.one_site(sample, "plot.series()", [dim])
     axes = style.several_axes(ax, 1, 2, (10, 3.8), width_ratios=(3, 2))
     history, lagged = map(style.new_axes, axes)
     values = as_values(sample.values)
-    history.plot(year_numbers(sample, dim), values, "o-", color=style.BLUE, ms=4, linewidth=1)
+    years = year_numbers(sample, dim)
+    (own,) = history.plot(years, values, "o-", color=style.BLUE, ms=4, linewidth=1)
+    if model is not None:
+        filled = filled_values(read_model(model, "plot.series()"), years.size).ravel()
+        if not np.isnan(filled).all():
+            own.set_label("observed")
+            history.plot(years, filled, "x", color="0.4", ms=4, label=style.FILLED_TEXT)
     sites.finish(history, sample, "annual values", x="Year", y=style.label(sample, width=32))
     lagged.set(xlabel="Lag (years)", ylabel="Correlation", ylim=(-1, 1))
     for panel in axes:

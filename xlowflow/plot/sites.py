@@ -56,7 +56,7 @@ def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
     """One site's model, of any kind and of any number of families and durations."""
     model = read_result(model, call, model_kinds())
     inner = (*checks.ASKED_DIMS, "year", "event", *stored.MATRIX, stored.sample_dim(model))
-    return one_site(model, call, inner)
+    return one_site(model, call, (*inner, stored.NEIGHBOUR))
 
 
 def explain(ax: Axes, *statuses: Any) -> None:

@@ -32,6 +32,7 @@ BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY = (
 )
 LINES = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, "black")
 DASHES = ("-", "--", "-.", ":")
+FILLED_TEXT = "filled from donors"
 BESIDE: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "frameon": False}
 NUMBERS = FuncFormatter(lambda value, _: f"{value:g}")
 _RAISED = str.maketrans("-123", "⁻¹²³")

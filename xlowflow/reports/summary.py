@@ -117,7 +117,7 @@ def _of_model(
             levels = return_level(model, periods, with_status=True, **choice)
         rows |= _rows("levels", name, levels["return_level"])
         statuses.append(levels["status"])
-    of_the_sample = {stored.sample_dim(model), "year", "event", *stored.MATRIX}
+    of_the_sample = {stored.sample_dim(model), "year", "event", *stored.MATRIX, stored.NEIGHBOUR}
     for variable in sorted(_variables(model), key=lambda own: own.name != "family"):
         is_unused = variable.isnull().all() or (
             variable.name == "p_cut" and not (variable > 0).any()

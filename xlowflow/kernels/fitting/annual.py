@@ -85,7 +85,7 @@ def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
         | flag(enough & ~constant & ~fittable & (n_wet > 0), Status.FIT_FAILED)
         | flag(n_dry > 0, zeros_flag(options.upper))
         | flag(negative, Status.NEGATIVE_FLOW)
-        | flag(_bound_inside(family, fit, least, most, options), Status.BOUND_INSIDE_SAMPLE)
+        | flag(bound_inside(family, fit, least, most, options), Status.BOUND_INSIDE_SAMPLE)
     )
     return fit | {"n": n}
 
@@ -95,7 +95,7 @@ def fitted_bound(family: Family, fit: Fields, upper: bool) -> Array:
     return family.restore(fit["location"] + fit["scale"] * edge(fit["shape"]))
 
 
-def _bound_inside(
+def bound_inside(
     family: Family, fit: Fields, least: Array, most: Array, options: FitOptions
 ) -> Array:
     bound, slack = fitted_bound(family, fit, options.upper), (options.resolution or 0) / 2

@@ -6,7 +6,8 @@ from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
 from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.kernels.distributions.families import Family
-from xlowflow.kernels.fitting.annual import dry_values, fit_sample, fitted_bound
+from xlowflow.kernels.fitting import extension, pooled
+from xlowflow.kernels.fitting.annual import dry_values, fit_sample, fitted_bound, with_exact_zeros
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.statistics import moments
 from xlowflow.kernels.statistics.values import as_sample
@@ -53,6 +54,32 @@ def fit_with_donor(
         "n_common": n_common,
         "correlation": arrays.correlation(site, donor),
         "status": np.where(n == 0, int(Status.NO_DATA), status),
+    }
+
+
+def fit_by_extension(
+    family: Family, sample: Array, donor: Array, min_common: int, options: FitOptions
+) -> Fields:
+    """The fit to the site's years, with those that it lacks filled from the donor."""
+    site, donor = with_exact_zeros(sample, options), with_exact_zeros(donor, options)
+    filled, _ = extension.extension(site, extension.powers_of_roots(donor)[:, None], min_common)
+    n_common = arrays.count(site + donor)
+    fit = pooled.fit_extended(family, site, filled, options)
+    lacking = n_common < min_common
+    for name in PARAMETERS:
+        fit[name][lacking] = np.nan
+    status = (
+        pooled.with_own_bound_flag(family, fit, site, options)
+        | flag(lacking, Status.TOO_FEW_COMMON_YEARS)
+        | flag(~lacking & (arrays.count(filled) == 0), Status.NO_DONORS)
+    )
+    return fit | {
+        "filled": filled,
+        "n_filled": arrays.count(filled),
+        "n_donor": arrays.count(donor),
+        "n_common": n_common,
+        "correlation": arrays.correlation(site, donor),
+        "status": np.where(fit["n"] == 0, int(Status.NO_DATA), status),
     }
 
 

@@ -89,15 +89,20 @@ def _solve(family: Family, table: Table, observed: Array) -> Fields:
     draw = np.arange(size)
     low = np.zeros((cells, size), np.intp)
     high = np.full((cells, size), len(shapes) - 1)
+
+    def at(table: Array, node: Array) -> Array:
+        return table.take(node * size + draw)  # faster than indexing with two arrays
+
     for _ in range((len(shapes) - 1).bit_length()):
-        middle = (low + high) // 2
-        above = ratios[middle, draw] <= ratio
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
-    weight = (ratio - ratios[low, draw]) / (ratios[high, draw] - ratios[low, draw])
+        middle = (low + high) >> 1
+        above = at(ratios, middle) <= ratio
+        low += above * (middle - low)
+        high = middle + above * (high - middle)
+    weight = (ratio - at(ratios, low)) / (at(ratios, high) - at(ratios, low))
     weight = np.clip(np.nan_to_num(weight, nan=1), 0, 1) * (high > low)
 
     def between(table: Array) -> Array:
-        return table[low, draw] + weight * (table[high, draw] - table[low, draw])
+        return at(table, low) + weight * (at(table, high) - at(table, low))
 
     scale = spread / np.exp(between(log_spreads))
     if family.from_zero:

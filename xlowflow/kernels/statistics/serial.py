@@ -11,6 +11,9 @@ from xlowflow.kernels.statistics.draws import Draws
 #: Correlations are rounded to whole tenths, so that cells share their simulated series.
 MOST_TENTHS = 8
 LARGEST_DRAWN = 0.95
+#: The drawn correlations scatter by so many standard errors. Found by simulation: with 1, rounding
+#: and the skewed error of the estimate leave a 90% interval covering 87% at a correlation of 0.5.
+SCATTER = 1.5
 
 
 def correlation_tenths(sample: Array, follows: Array | None = None) -> Array:
@@ -39,7 +42,7 @@ def normal_series(n: int, tenths: int, draws: Draws) -> Array:
     if not tenths:
         return series
     estimate = tenths / 10
-    error = np.sqrt((1 - estimate**2) / n)
+    error = SCATTER * np.sqrt((1 - estimate**2) / n)
     deviates = special.ndtri(draws.independent(2).uniforms(1)[:, 0])
     correlation = np.clip(estimate + error * deviates, -LARGEST_DRAWN, LARGEST_DRAWN)
     fresh = np.sqrt(1 - correlation**2)

@@ -1,0 +1,166 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.benchmarks import pooling
+from tests.support import annual, close, has, quiet, shared
+from xlowflow import Status, open_flow, tutorial
+from xlowflow.cli import main
+
+pytestmark = quiet
+FULL = pooling.network(6, 30, seed=0)
+SHORT = FULL.where((FULL.station > 0) | (FULL.year < 1993))
+
+
+def move(site, donor):
+    """Hirsch's line of organic correlation, and the correlation."""
+    both = ~np.isnan(site + donor)
+    y, x = site[both], donor[both]
+    return y.mean() + y.std() / x.std() * (donor - x.mean()), np.corrcoef(x, y)[0, 1]
+
+
+def test_years_are_filled_from_the_weighted_estimates_of_the_donors():
+    gappy = SHORT.where((SHORT.station != 2) | (SHORT.year % 10 != 0))
+    site, *donors = gappy.values.T**0.25
+    estimates, r = zip(*(move(site, donor) for donor in donors), strict=True)
+    composite = np.ma.average(np.ma.masked_invalid(estimates), 0, np.square(r)).filled(np.nan)
+    expected, correlation = move(site, composite)
+    model = gappy.lowflow.fit_pooled().sel(station=0)
+    close(model.filled, np.where(np.isnan(site), expected**4, np.nan))
+    close(model.correlation, correlation)
+    assert (model.n, model.n_filled, model.n_donors) == (12, 18, 5)
+    assert has(model.status, Status.SHORT_RECORD)
+
+
+def test_the_ratios_are_drawn_toward_the_donors():
+    ratios = SHORT.lowflow.lmoments()
+    t, t3, mean = (ratios.l2 / ratios.l1).values, ratios.t3.values, ratios.l1.values[0]
+    t, t3 = (12 * t[0] + 5 * t[1:].mean()) / 17, (12 * t3[0] + 20 * t3[1:].mean()) / 32
+    model = SHORT.lowflow.fit_pooled("glo", extend=False).sel(station=0)
+    # Hosking and Wallis (1997, A.7)
+    scale = t * mean * np.sinc(t3)
+    close([model["shape"], model.scale], [-t3, scale], 1e-7)
+    close(model.location, mean + scale / t3 * (1 - 1 / np.sinc(t3)), 1e-7)
+    assert model.n_filled == 0
+
+
+def test_neighbours_are_near_on_the_globe_and_a_lone_site_keeps_its_fit():
+    sample = FULL.assign_coords(
+        station=list("abcdef"),
+        lat=("station", [0, 0, 0, 89.5, 89.5, np.nan]),
+        lon=("station", [179.5, -179.5, 100, 0, 180, 0]),
+    )
+    model = sample.lowflow.fit_pooled(neighbours=2)
+    assert model.donor.sel(neighbour=1).values.tolist() == ["b", "a", "", "e", "d", ""]
+    close(model.donor_distance.sel(neighbour=1, station=["a", "d"]), 111.195, 1e-5)
+    alone = has(model.status, Status.NO_DONORS)
+    assert alone.tolist() == [False, False, True, False, False, True]
+    close(model.scale[alone], sample.lowflow.fit().scale[alone])
+
+
+def test_no_site_is_its_own_donor_however_the_donors_are_given():
+    expected = SHORT.lowflow.fit_pooled().lowflow.return_level(10)
+    for donors in (FULL[:, ::-1], FULL.rename(station="gauge").drop_vars("gauge").T * 1000):
+        site = FULL.isel(station=0, year=slice(12)).lowflow.fit_pooled(donors=donors)
+        close(site.lowflow.return_level(10), expected[0])
+
+
+def test_a_site_that_ran_dry_is_not_filled_and_keeps_its_share():
+    sample = SHORT.where((SHORT.station > 0) | (SHORT.year != 1985), 0)
+    model = sample.lowflow.fit_pooled().sel(station=0)
+    assert model.n_filled == 0
+    close(model.p_zero, 1 / 12)
+
+
+def test_a_grid_gives_the_same_in_any_order_units_and_chunks():
+    minima = tutorial.synthetic_grid(4, 5, years=20).lowflow.minima([7, 30]).compute()
+    expected = minima.lowflow.fit_pooled("lp3", neighbours=3).lowflow.return_level(10)
+    turned = 1000 * minima.isel(lat=slice(None, None, -1)).transpose().chunk(lon=2, duration=1)
+    found = turned.lowflow.fit_pooled("lp3", neighbours=3).lowflow.return_level(10)
+    xr.testing.assert_allclose(
+        found.sortby("lat").transpose(*expected.dims) / 1000, expected.sortby("lat")
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: FULL.drop_vars("lon").lowflow.fit_pooled(), "longitude.*assign_coords"),
+        (lambda: FULL.lowflow.fit_pooled(neighbours=0), "neighbours"),
+        (lambda: FULL.lowflow.fit_pooled(max_distance=-1), "max_distance"),
+        (lambda: FULL.lowflow.fit_pooled(donors=FULL.expand_dims(member=2)), "member"),
+        (
+            lambda: FULL.expand_dims(duration=[7, 30]).lowflow.fit_pooled(
+                donors=FULL.expand_dims(duration=[30, 7])
+            ),
+            "duration",
+        ),
+    ],
+)
+def test_bad_arguments_are_refused(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
+
+
+def test_move_fits_the_extended_record():
+    site, donor = FULL.sel(station=0)[:12], FULL.sel(station=1)
+    estimates = move(SHORT.values[:, 0] ** 0.25, donor.values**0.25)[0] ** 4
+    expected = annual(np.r_[site, estimates[12:]]).lowflow.fit("gev").lowflow.return_level(10)
+    model = site.lowflow.fit_with_donor(donor, method="move")
+    close(model.lowflow.return_level(10), expected)
+    assert (model.n, model.n_filled) == (12, 18)
+    contrary = site.lowflow.fit_with_donor(100 - donor, method="move")
+    assert has(contrary.status, Status.NO_DONORS)
+    close(contrary.scale, site.lowflow.fit("gev").scale)
+
+
+def test_intervals_rest_on_the_own_years():
+    site, donor = FULL.sel(station=0)[:12], FULL.sel(station=1)
+    own = site.lowflow.fit().lowflow.interval(10)
+    alone = site.lowflow.fit_pooled().lowflow.interval(10)
+    close([alone.lower, alone.upper], [own.lower, own.upper], 1e-6)
+    for model in (
+        site.lowflow.fit_pooled(donors=FULL),
+        site.lowflow.fit_with_donor(donor, "pe3", method="move"),
+    ):
+        limits = model.lowflow.interval(10, serial_correlation=False)
+        as_if_real = model["sample"].fillna(model.filled).lowflow.fit()
+        as_if_real = as_if_real.lowflow.interval(10, serial_correlation=False)
+        assert limits.lower < as_if_real.lower < as_if_real.upper < limits.upper
+    scaled = site.lowflow.fit_with_donor(donor + 100, "pe3").lowflow.interval(10)
+    assert scaled.lower <= own.lower
+
+
+def test_pooling_gains_on_real_gauges():
+    minima = open_flow(shared("data/camels_us_482.nc")).lowflow.minima().compute()
+    short = pooling.shortened(minima, 10, in_a_row=True)
+    base, _ = pooling.scores(short.lowflow.fit(), minima, short)
+    loss, below = pooling.scores(short.lowflow.fit_pooled(donors=minima), minima, short)
+    assert (1 - loss / base >= [0.08, 0.12]).all()
+    assert 0.09 <= below[0] <= 0.11
+
+
+def test_design_flow_and_the_command_pool(tmp_path):
+    flow = tutorial.synthetic_grid(3, 4, years=14).compute()
+    model = flow.lowflow.minima(standard="usgs").lowflow.fit_pooled("lp3")
+    expected = model.lowflow.return_level(10)
+    close(flow.lowflow.design_flow(standard="usgs", pooled=True), expected)
+    flow.to_netcdf(source := str(tmp_path / "flow.nc"))
+    targets = ["-o", str(tmp_path / "out.nc"), "--plot", str(tmp_path / "map.png")]
+    assert main(["map", source, "--pooled", "--standard", "usgs", *targets]) == 0
+    close(xr.load_dataset(tmp_path / "out.nc").return_level, expected, 1e-6)
+    with pytest.raises(ValueError, match="Leave out method"):
+        flow.lowflow.design_flow(pooled=True, method="ml")
+    with pytest.raises(ValueError, match="pooled=True"):
+        flow.lowflow.design_flow(neighbours=3)
+
+
+def test_plots_tell_filled_years_from_observed_ones():
+    model = SHORT.lowflow.fit_pooled().sel(station=0)
+    for ax in (model.lowflow.plot.frequency(interval=True), model.lowflow.plot.series()[0]):
+        drawn = {line.get_label(): np.asarray(line.get_ydata()) for line in ax.lines}
+        for label, values in {
+            "observed": model["sample"],
+            "filled from donors": model.filled,
+        }.items():
+            close(drawn[label][~np.isnan(drawn[label])], values.dropna("year"))

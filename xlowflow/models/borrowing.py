@@ -1,0 +1,129 @@
+"""The step of pooling that needs all sites at once, and what a model records of it."""
+
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.core import checks
+from xlowflow.core.attributes import described
+from xlowflow.flow import units
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.kernels.fitting.pooled import PoolingRule, borrowed
+from xlowflow.models.stored import NEIGHBOUR
+from xlowflow.samples.donors import positions
+
+OF_A_DONOR = {
+    "donor_distance": described("distance to the donor", "km"),
+    "donor_lat": described("latitude of the donor", "degrees"),
+    "donor_lon": described("longitude of the donor", "degrees"),
+}
+
+
+def filled_outputs(sample: xr.DataArray, dim: Hashable) -> dict[str, Out]:
+    estimate = described("estimate of a missing year", units.units_of(sample.attrs))
+    return {
+        "filled": Out(estimate, (dim,)),
+        "n_filled": Out(described("number of filled years", "1"), dtype=np.int32),
+    }
+
+
+def from_neighbours(
+    sample: xr.DataArray,
+    donors: xr.DataArray | None,
+    dim: Hashable,
+    rule: PoolingRule,
+    options: FitOptions,
+) -> tuple[xr.Dataset, dict[str, xr.DataArray]]:
+    """What the model tells of the donors, and their mean ratios. Both lack the sample's labels."""
+    lat, lon = positions(sample, dim, "the sample")
+    sites, theirs = lat.dims, sample if donors is None else donors
+    their_lat, their_lon = positions(theirs, dim, "the donors")
+    labels = _labels(theirs, their_lat.dims)
+    _require_same_versions(sample, sites, theirs, their_lat.dims, dim)
+    given = {"sample": sample.variable.transpose(..., *sites, dim), "lat": lat, "lon": lon}
+    namesake = np.arange(lat.size)
+    if donors is not None:
+        namesake = _namesakes(_labels(sample, sites), labels, lat.size)
+        apart = {own: f"donor_{own}_" for own in their_lat.dims}
+        values = donors.variable.transpose(..., *their_lat.dims, dim)
+        for name, own in {"sample": values, "lat": their_lat, "lon": their_lon}.items():
+            given[f"their_{name}"] = xr.Variable([apart.get(d, d) for d in own.dims], own.data)
+    prefixes = ("", "log_") if rule.of_logs else ("",)
+    ratios = [prefix + name for prefix in prefixes for name in ("spread", "t3")]
+    outputs = filled_outputs(sample, dim) | {
+        "correlation": Out(described("correlation with the donors' average", "1")),
+        "n_donors": Out(described("number of donors", "1"), dtype=np.int32),
+        **{name: Out(attrs, (NEIGHBOUR,)) for name, attrs in OF_A_DONOR.items()},
+        **{name: Out() for name in ratios},
+    }
+    if labels is not None:
+        outputs["donor"] = Out(described("label of the donor"), (NEIGHBOUR,), labels.dtype)
+    ranks = np.arange(1, rule.neighbours + 1, dtype=np.int32)
+    rank = xr.Variable(NEIGHBOUR, ranks, described("rank of the donor by distance", "1"))
+    found = map_cells(
+        partial(_on_all_sites, namesake=namesake, labels=labels, rule=rule, options=options),
+        {name: xr.DataArray(own) for name, own in given.items()},
+        {name: Out(out.attrs, (*sites, *out.dims), out.dtype) for name, out in outputs.items()},
+        core=[*sites, *(() if donors is None else given["their_lat"].dims), dim],
+        new={NEIGHBOUR: xr.DataArray(rank, {NEIGHBOUR: rank})},
+        batch=1,
+    ).transpose(*sample.dims, NEIGHBOUR)
+    told = found.drop_vars(ratios)
+    return told if labels is None else told.set_coords("donor"), {
+        name: xr.DataArray(found.variables[name]) for name in ratios
+    }
+
+
+def _on_all_sites(
+    namesake: Array, labels: Array | None, rule: PoolingRule, options: FitOptions, **given: Array
+) -> Fields:
+    def as_rows(prefix: str) -> Fields:
+        sample = given[prefix + "sample"]
+        places = {name: given[prefix + name].ravel() for name in ("lat", "lon")}
+        return places | {"sample": sample.reshape(-1, sample.shape[-1])}
+
+    sites = as_rows("") | {"namesake": namesake}
+    donors = as_rows("their_") if "their_sample" in given else sites
+    found = borrowed(sites, donors, rule, options)
+    if labels is not None:
+        blank = "" if labels.dtype.kind == "U" else np.nan
+        found["donor"] = np.where(found["donor_index"] >= 0, labels[found["donor_index"]], blank)
+    return {name: own.reshape(*given["lat"].shape, *own.shape[1:]) for name, own in found.items()}
+
+
+def _labels(sample: xr.DataArray, sites: tuple[Hashable, ...]) -> Array | None:
+    """Those of stations, in a type that has a blank."""
+    if len(sites) != 1 or sites[0] not in sample.indexes or sample.indexes[sites[0]].nlevels > 1:
+        return None
+    labels = sample[sites[0]].values
+    return labels.astype(float if labels.dtype.kind in "iuf" else str)
+
+
+def _namesakes(own: Array | None, theirs: Array | None, sites: int) -> Array:
+    """For each site, the row of the donor that has its label, or -1."""
+    if own is None or theirs is None or not pd.Index(theirs).is_unique:
+        return np.full(sites, -1)
+    return pd.Index(theirs).get_indexer(pd.Index(own))
+
+
+def _require_same_versions(
+    sample: xr.DataArray,
+    sites: tuple[Hashable, ...],
+    donors: xr.DataArray,
+    their_sites: tuple[Hashable, ...],
+    dim: Hashable,
+) -> None:
+    """Durations, members and the like meet by label."""
+    versions = {*donors.dims} - {*their_sites, dim}
+    if foreign := versions - ({*sample.dims} - {*sites}):
+        raise ValueError(
+            f"The donors run over {sorted(map(str, foreign))}, but their positions and the sample "
+            "do not. Select the same from both, or give each donor its own position."
+        )
+    of_sites = [name for name in donors.coords if name not in (*versions, "duration")]
+    checks.same_cells("The donors' record", donors.drop_vars(of_sites), sample, [dim, *sites])
