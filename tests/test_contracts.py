@@ -81,7 +81,7 @@ CALLS = {
         q.lowflow.minima(window="within")
     ),
     "fit_with_donor/move": moved,
-    "fit_pooled": lambda q: pooled(q, ["pe3", "lp3"]),
+    "fit_pooled": lambda q: pooled(q, ["pe3", "gev"]),
     "interval/donor": lambda q: moved(q).lowflow.interval(10, **FEW),
     "interval/pooled": lambda q: pooled(q).lowflow.interval(10, **FEW),
     "return_level/consistent": lambda q: (

@@ -94,7 +94,9 @@ RESULTS = {
     ),
     "donor": (lambda q: minima(q)[:9].lowflow.fit_with_donor(minima(q) ** 1.1), of_a_curve()),
     "pooled": (
-        lambda q: minima(q).assign_coords(lat=("station", [1, 2, 3]), lon=0).lowflow.fit_pooled(),
+        lambda q: (
+            minima(q).assign_coords(lat=("station", [1, 2, 3]), lon=0).lowflow.fit_pooled("lp3")
+        ),
         of_a_curve() | limits("pivotal"),
     ),
     "regional": (

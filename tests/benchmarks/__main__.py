@@ -26,6 +26,7 @@ SLOW = {
     "schedulers": large.schedulers,
     "coverage": calibration.coverage,
     "serial": calibration.serial,
+    "serial_coverage": calibration.serial_coverage,
     "pooling": pooling.gains,
     "pooled_coverage": pooling.coverage,
     "pooled_cost": pooling.cost,

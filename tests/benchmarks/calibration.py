@@ -14,7 +14,6 @@ PARENTS = {"pe3": stats.pearson3(0.8, 10, 2), "gev": stats.genextreme(0.1, 10, 2
 LOG_PARENT = stats.pearson3(-0.5, 2, 0.4)
 CORRELATIONS = (0, 0.3, 0.5)
 SAMPLES = 2000
-SERIAL_SAMPLES = 3000
 # Each group of samples gets its own seed, so that no one set of draws colours the figure.
 GROUPS = 5
 KINDS = {
@@ -39,17 +38,20 @@ def _covered(family, correlation, n):
     of_logs = family == "lp3"
     parent = LOG_PARENT if of_logs else PARENTS[family]
     restore = np.exp if of_logs else np.positive
-    truth, shares = restore(parent.ppf([[0.1], [0.02]])), []
+    periods = xr.DataArray([10, 50], dims="level")
+    truth, shares = periods.copy(data=restore(parent.ppf(1 / periods))), []
     for seed in range(GROUPS):
-        sample = restore(correlated(parent, correlation, n, SERIAL_SAMPLES // GROUPS, [n, seed]))
+        sample = restore(correlated(parent, correlation, n, SAMPLES // GROUPS, [n, seed]))
         model = sample.lowflow.fit(family, method="moments" if of_logs else "lmoments")
-        limits = model.lowflow.interval([10, 50], seed=seed).transpose("return_period", "cell")
-        shares.append(((limits.lower <= truth) & (truth <= limits.upper)).mean("cell"))
+        # The limits of the true level's period hold T just where those of the level hold the
+        # truth, and they take a fraction of the time.
+        limits = model.lowflow.interval(value=truth, seed=seed)
+        shares.append(((limits.lower <= periods) & (periods <= limits.upper)).mean("cell"))
     return " / ".join(f"{100 * share:.1f}" for share in np.mean(shares, axis=0))
 
 
 def serial(folder):
-    """The default interval with correlated years: its cost, `change`, and its coverage."""
+    """The default interval with correlated years: its cost, and `change`."""
     for family, parent in PARENTS.items():
         model, seconds = correlated(parent, 0.3, 30, 2000, 0).lowflow.fit(family), []
         for allowed in (True, False):
@@ -66,6 +68,10 @@ def serial(folder):
         print(
             f"  change at 10%, lag-one {correlation}: {rates[0]:.1%}; allowed for: {rates[1]:.1%}"
         )
+
+
+def serial_coverage(folder):
+    """Percent of default 90% intervals that hold the true level, at T = 10 / 50."""
     print("| Family | Correlation | n = 20 | n = 30 | n = 50 |\n|---|---|---|---|---|")
     for family in ("pe3", "gev", "lp3"):
         for correlation in CORRELATIONS:

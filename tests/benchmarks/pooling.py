@@ -58,7 +58,7 @@ def gains(folder):
         "move": lambda short: short.lowflow.fit_with_donor(donor, "pe3", method="move"),
         "donor's default": lambda short: short.lowflow.fit_with_donor(donor),
     }
-    for years, in_a_row in ((10, True), (20, True), (10, False)):
+    for years, in_a_row in ((10, True), (10, False), (20, True)):
         short = shortened(minima, years, in_a_row)
         own = short.lowflow.fit()
         base, _ = scores(own, minima, short)

@@ -41,7 +41,7 @@ def _lines(site: Array, donors: Array, min_common: int) -> Line:
     """Over (site, donor), from powers over (site, 3, year) and (site, donor, 3, year)."""
     # One product gives every sum over the common years: sums[i, j] is of donor ** i x site ** j.
     sums = donors.reshape(len(site), -1, site.shape[-1]) @ site.transpose(0, 2, 1)
-    sums = np.moveaxis(sums.reshape(len(site), -1, 3, 3), (2, 3), (0, 1))
+    sums = sums.reshape(len(site), -1, 3, 3).transpose(2, 3, 0, 1).copy()
     means = sums / sums[0, 0]
     own_variance, their_variance = means[0, 2] - means[0, 1] ** 2, means[2, 0] - means[1, 0] ** 2
     correlation = (means[1, 1] - means[0, 1] * means[1, 0]) / np.sqrt(own_variance * their_variance)
@@ -63,9 +63,13 @@ def extension(flows: Array, donors: Array, min_common: int) -> tuple[Array, Arra
     """
     site = powers_of_roots(flows)
     each = _lines(site, donors, min_common)
-    weight, present, roots = each.correlation[:, None] ** 2, donors[:, :, 0], donors[:, :, 1]
-    weighted = (weight * each.intercept[:, None]) @ present + (weight * each.slope[:, None]) @ roots
-    composite = (weighted / (weight @ present))[:, 0]
+    weight = each.correlation**2
+    # One product gives both the weighted sum of the donors' estimates and the sum of the weights.
+    factors = np.zeros((len(flows), 2, *donors.shape[1:3]))
+    factors[:, 0, :, 0], factors[:, 0, :, 1] = weight * each.intercept, weight * each.slope
+    factors[:, 1, :, 0] = weight
+    sums = factors.reshape(len(flows), 2, -1) @ donors.reshape(len(flows), -1, flows.shape[1])
+    composite = sums[:, 0] / sums[:, 1]
     # Averaging has shrunk the variance, and a second line restores it.
     composite -= np.minimum(arrays.lowest(composite), 0)[:, None]  # the line absorbs a shift
     line = _lines(site, _powers(composite)[:, None], min_common)

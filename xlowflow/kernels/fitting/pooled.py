@@ -24,7 +24,7 @@ MOST_DRY_SHARE = 0.3
 #: The donors' L-CV and L-skewness count as so many of the site's own years.
 SPREAD_YEARS, SKEW_YEARS = 5, 20
 #: The donors' values that are gathered at a time, few enough to stay in the cache.
-BATCH_VALUES = 100_000
+BATCH_VALUES = 60_000
 
 
 @dataclass(frozen=True, kw_only=True)
