@@ -27,6 +27,7 @@ SLOW = {
     "coverage": calibration.coverage,
     "serial": calibration.serial,
     "serial_coverage": calibration.serial_coverage,
+    "families": pooling.families,
     "pooling": pooling.gains,
     "pooled_coverage": pooling.coverage,
     "pooled_cost": pooling.cost,

@@ -71,8 +71,24 @@ def gains(folder):
             )
 
 
+def families(folder):
+    """Each family, and each way to choose one, against pe3; fitted on 20 years in a row."""
+    minima = xlowflow.open_flow(CAMELS).lowflow.minima().compute()
+    short, names = shortened(minima, 20, in_a_row=True), ["pe3", "lp3", "gev", "glo", "weibull3"]
+    own, several = short.lowflow.fit(), short.lowflow.fit(names)
+    models = {name: several.sel(distribution=name, drop=True) for name in names[1:]}
+    models |= {name: several.lowflow.select(name) for name in ("rmse", "madi", "anderson_darling")}
+    base, _ = scores(own, minima, short)
+    for name, model in models.items():
+        loss, _ = scores(_or_own(model, own), minima, short)
+        print(f"  {name}: {np.round(100 * (1 - loss / base), 1)}% less loss", flush=True)
+    perennial = minima.isel(station=(minima.min("year") > 0).values).lowflow.fit(names[:2])
+    excludes = perennial.lowflow.has("bound_inside_sample").mean("station").values
+    print(f"  the bound excludes a year: pe3 at {excludes[0]:.0%}, lp3 at {excludes[1]:.0%}")
+
+
 def _or_own(model, own):
-    """A gauge that has no donor is scored by its own fit."""
+    """Where a method gives no curve, the gauge is scored by its own pe3."""
     lacking = model.scale.isnull()
     names = ("location", "scale", "shape", "p_zero", "p_cut", "family")
     return own.assign({name: own[name].where(lacking, model[name].variable) for name in names})

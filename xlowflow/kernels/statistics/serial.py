@@ -13,7 +13,7 @@ MOST_TENTHS = 8
 LARGEST_DRAWN = 0.95
 #: The drawn correlations scatter by so many standard errors. Found by simulation: with 1, rounding
 #: and the skewed error of the estimate leave a 90% interval covering 87% at a correlation of 0.5.
-SCATTER = 1.5
+SCATTER = 1.3
 
 
 def correlation_tenths(sample: Array, follows: Array | None = None) -> Array:
