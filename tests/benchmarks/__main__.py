@@ -7,7 +7,7 @@ from pathlib import Path
 
 import dask
 
-from tests.benchmarks import calibration, grids, large, opening, pooling, statistics
+from tests.benchmarks import calibration, grids, large, opening, pooling, regions, statistics
 
 SECTIONS = {
     "main": grids.main_case,
@@ -31,6 +31,7 @@ SLOW = {
     "pooling": pooling.gains,
     "pooled_coverage": pooling.coverage,
     "pooled_cost": pooling.cost,
+    "regions": regions.regions,
     "rejection": calibration.rejection,
     "magnitudes": calibration.magnitudes,
 }
