@@ -82,7 +82,7 @@ def _regular_days(record: Record) -> Any:
     data, rows = record.flow.data, record.numbers - record.first
     count = max(round(len(rows) / STRETCH), 1)
     cuts = np.append(STRETCH * np.arange(count), len(rows))
-    if staged := staging.is_too_large(data, int(np.diff(cuts).max())):
+    if staging.is_too_large(data, int(np.diff(cuts).max())):
         data = (
             staging.shuffled(data, np.diff(cuts).tolist())
             if on_cluster()
@@ -96,8 +96,7 @@ def _regular_days(record: Record) -> Any:
         places = rows[start:stop] - rows[start]
         work = partial(_regular, own - start, places, length, record.negative, record.notice)
         spans.append(Span(start, stop, work, length))
-    fields = {"daily": float_type(data)}
-    return map_spans(data, spans, fields, year_by_year=staged and not on_cluster())["daily"]
+    return map_spans(data, spans, {"daily": float_type(data)})["daily"]
 
 
 def _regular(
