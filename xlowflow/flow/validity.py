@@ -97,9 +97,8 @@ def blockwise(function: Callable[[Array], Array], data: Any, dtype: Any = np.flo
 
 def decoded(data: Any, storage: Storage) -> Any:
     """The flows that stored numbers stand for; the same array where they are the flows."""
-    masked = np.ma.isMaskedArray(getattr(data, "_meta", data))
     plain = not (storage.codes or storage.has_range or storage.is_packed)
-    if plain and data.dtype == storage.flows and not masked:
+    if plain and data.dtype == storage.flows:
         return data
     return blockwise(Decoder(storage, DataWarning(RANGE_MASKS_FLOWS)), data, storage.flows)
 

@@ -58,7 +58,9 @@ class WrittenChunks:
             absent = suspect & (self.array[box] != self.marker)  # it may be a stored number too
         if self.warning and absent.any():
             self.warning()
-        return np.ma.masked_array(values, absent)
+        if values.dtype.kind == "f":
+            return np.where(absent, values.dtype.type("nan"), values)
+        return np.ma.masked_array(values, absent)  # integers are always decoded, which fills it
 
 
 def as_written(
@@ -84,7 +86,7 @@ def as_written(
     marker = raw.dtype.type(limits.max if fill != limits.max else limits.min)
     warning = DataWarning(ABSENT_CHUNKS) if storage.is_zero_flow(count) else None
     source = WrittenChunks(array, _with_fill(array, marker), marker, warning)
-    name, meta = f"written-{tokenize(chunked.data)}", np.ma.empty((0,) * raw.ndim, raw.dtype)
+    name, meta = f"written-{tokenize(chunked.data)}", np.empty((0,) * raw.ndim, raw.dtype)
     data = da.from_array(source, block, name, asarray=False, fancy=False, meta=meta)
     return xr.DataArray(data, dims=raw.dims, name=raw.name, attrs=attrs)
 
