@@ -5,7 +5,6 @@ from functools import partial
 import dask.array as da
 import numpy as np
 import xarray as xr
-from scipy.signal import lfilter
 
 from xlowflow.blocks.chunks import BLOCK_BYTES
 from xlowflow.core import checks
@@ -116,6 +115,8 @@ def _centres(size: int) -> Array:
 
 def _weather(rng: np.random.Generator, season: Array) -> Array:
     """Regional series of log flow: the seasons, wet and dry years, and storms that recede."""
+    from scipy.signal import lfilter  # here, since it would add 50 MB to every import of xlowflow
+
     size = (len(season), WEATHER_PATTERNS)
     storms = lfilter([1], [1, -0.9], rng.exponential(size=size) * (rng.random(size) < 0.12), axis=0)
     # The years' anomalies change over in the wet season, and hold through the low one.
