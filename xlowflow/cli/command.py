@@ -1,11 +1,13 @@
 """How the command starts and ends."""
 
 import argparse
+import io
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NoReturn
 
 from xlowflow.cli import map_arguments, permit_arguments
@@ -37,24 +39,42 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"xlowflow: warning: {_one_line(message)}", file=sys.stderr)
 
 
+@contextmanager
+def _signals_as_interrupts() -> Iterator[None]:
+    """A batch system's SIGTERM, and a terminal's hang-up, should clean up as Ctrl-C does."""
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (getattr(signal, name, None) for name in ("SIGTERM", "SIGHUP")):
+            # Under nohup the hang-up is ignored, and must stay so.
+            if number is not None and signal.getsignal(number) not in (signal.SIG_IGN, None):
+                before[number] = signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _escape_what_cannot_be_shown() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
+    _escape_what_cannot_be_shown()
     options = vars(_parser().parse_args(arguments))
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    # A batch system's SIGTERM should clean up as Ctrl-C does.
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
-        with warnings.catch_warnings():
+        with _signals_as_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("default", LowflowWarning)
             warnings.showwarning = _show_warning
             print(options.pop("job")(**options))
     except KeyboardInterrupt:
-        print("xlowflow: interrupted; nothing was written.", file=sys.stderr)
+        with suppress(OSError):  # after a hang-up there is no terminal
+            print("xlowflow: interrupted; nothing was written.", file=sys.stderr)
         return INTERRUPTED
     except Exception as error:
         print(f"xlowflow: error: {_one_line(error) or type(error).__name__}", file=sys.stderr)
         return 1
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
     return 0
