@@ -163,15 +163,20 @@ def test_stations_may_be_called_location(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("gigabytes", "zlib", "workers", "expected"),
+    ("gigabytes", "compression", "fast", "workers", "expected"),
     [
-        (6, True, 8, "processes"),
-        (6, True, 2, "threads"),
-        (6, False, 8, "threads"),
-        (1, True, 8, "threads"),
+        (6, "zlib", True, 8, "threads"),
+        (6, "zlib", False, 8, "processes"),
+        (6, "zstd", True, 8, "processes"),
+        (6, "zlib", False, 2, "threads"),
+        (6, "none", False, 8, "threads"),
+        (1, "zlib", False, 8, "threads"),
     ],
 )
-def test_processes_are_for_much_compressed_input_on_many_cores(gigabytes, zlib, workers, expected):
+def test_processes_are_for_much_input_under_the_lock_on_many_cores(
+    gigabytes, compression, fast, workers, expected, monkeypatch
+):
+    monkeypatch.setattr(schedulers, "has_fast_extra", lambda: fast)
     flow = xr.DataArray(da.zeros((gigabytes, 10**9), dtype="i1"))
-    flow.encoding = {"zlib": zlib}
+    flow.encoding = {compression: True}
     assert schedulers._automatic(flow, workers) == expected

@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
@@ -12,21 +13,26 @@ from dask.diagnostics.progress import ProgressBar
 from dask.system import CPU_COUNT
 
 from xlowflow.core import checks
+from xlowflow.core.notices import LowflowWarning
 from xlowflow.io.files import COMPRESSIONS
+from xlowflow.io.placement import has_fast_extra
 
-# Threads decompress one at a time, under netCDF4's lock. Processes do not, but must start and pass
-# blocks to each other, which only many cores and much input repay (docs/performance.md).
+# Where netCDF4 decompresses, threads take turns under its lock. Processes do not, but must start
+# and pass blocks to each other, which only many cores and much input repay (docs/performance.md).
 PROCESSES_FROM_BYTES = 2e9
 PROCESSES_FROM_WORKERS = 6
 
 MOST_WORKERS = 4096
+FAST_WOULD_HELP = (
+    "These files are compressed. The 'fast' extra of xlowflow would read them faster, and on all "
+    "cores: pip install h5py deflate"
+)
 
 
 def _automatic(flow: xr.DataArray, workers: int) -> str:
-    compressed = any(flow.encoding.get(name) for name in COMPRESSIONS)
-    worthwhile = (
-        compressed and workers >= PROCESSES_FROM_WORKERS and flow.nbytes > PROCESSES_FROM_BYTES
-    )
+    used = {name for name in COMPRESSIONS if flow.encoding.get(name)}
+    locked = used - {"zlib"} if has_fast_extra() else used
+    worthwhile = locked and workers >= PROCESSES_FROM_WORKERS and flow.nbytes > PROCESSES_FROM_BYTES
     return "processes" if worthwhile and importlib.util.find_spec("distributed") else "threads"
 
 
@@ -42,6 +48,8 @@ def computing(
             f"Unknown scheduler {scheduler!r}. Give threads, processes, auto, or an address as "
             "tcp://host:8786."
         )
+    if flow.encoding.get("zlib") and not has_fast_extra():
+        warnings.warn(FAST_WOULD_HELP, LowflowWarning, stacklevel=1)
     with ExitStack() as stack:
         if scheduler == "threads":
             stack.enter_context(dask.config.set(scheduler="threads", num_workers=workers))
