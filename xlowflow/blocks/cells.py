@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xlowflow.blocks import memory
 from xlowflow.blocks.chunks import evenly_chunked, joined
 from xlowflow.blocks.coordinates import bare
 from xlowflow.blocks.tokens import fingerprint
@@ -68,18 +69,23 @@ def map_cells(
         dim: labels if isinstance(labels, int) else labels.size for dim, labels in new.items()
     }
     given = {name: array.variable for name, array in inputs.items()}
+    shapes = {name: tuple(sizes[dim] for dim in out.dims) for name, out in outputs.items()}
+    cell_bytes = sum(prod(shapes[n]) * np.dtype(out.dtype).itemsize for n, out in outputs.items())
     block = _Block(
         kernel,
         {name: variable.dims for name, variable in given.items()},
         loop,
         tuple(core),
-        {name: (tuple(sizes[dim] for dim in out.dims), out.dtype) for name, out in outputs.items()},
-        batch,
+        {name: (shapes[name], out.dtype) for name, out in outputs.items()},
+        min(batch, int(memory.BATCH_BYTES / max(cell_bytes, 1))),
         notice,
     )
     if any(variable.chunks is not None for variable in given.values()):
-        results = _lazily(block, list(given.values()), outputs, sizes)
+        results = _lazily(block, list(given.values()), outputs, sizes, cell_bytes)
     else:
+        spanned = [*loop, *(dim for out in outputs.values() for dim in out.dims)]
+        total = cell_bytes * prod(sizes[dim] for dim in loop)
+        memory.require_room(total, {dim: sizes[dim] for dim in spanned})
         results = block(*(variable.values for variable in given.values()))
     variables = {
         name: xr.Variable((*out.dims, *loop), results[name], out.attrs)
@@ -211,18 +217,21 @@ def _lazily(
     variables: list[xr.Variable],
     outputs: Mapping[str, Out],
     sizes: Mapping[Hashable, int],
+    cell_bytes: int,
 ) -> dict[str, Any]:
     index = {dim: position for position, dim in enumerate(sizes)}
     loop = tuple(index[dim] for dim in block.loop)
+    arrays = [
+        da.from_array(variable.values, -1)
+        if variable.chunks is None
+        else joined(variable, [dim for dim in variable.dims if dim not in block.loop]).data
+        for variable in variables
+    ]
+    dims = [variable.dims for variable in variables]
+    arrays = memory.in_smaller_blocks(arrays, dims, block.loop, cell_bytes)
     arguments: list[Any] = []
-    for variable in variables:
-        core = [dim for dim in variable.dims if dim not in block.loop]
-        data = (
-            da.from_array(variable.values, -1)
-            if variable.chunks is None
-            else joined(variable, core).data
-        )
-        arguments += [data, tuple(index[dim] for dim in variable.dims)]
+    for array, own_dims in zip(arrays, dims, strict=True):
+        arguments += [array, tuple(index[dim] for dim in own_dims)]
     meta = np.empty((0,) * len(loop), dtype=object)
     label = getattr(getattr(block.kernel, "func", block.kernel), "__name__", "cells").strip("_")
     packed = da.blockwise(block, loop, *arguments, meta=meta, token=f"lowflow-{label}")

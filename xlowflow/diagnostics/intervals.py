@@ -12,7 +12,7 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described, finish, settings
 from xlowflow.core.docstrings import documented
 from xlowflow.core.types import IntervalMethod, Numbers
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, batches
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.inference import pivotal, resampling
 from xlowflow.kernels.inference.intervals import IntervalRule
@@ -23,6 +23,8 @@ from xlowflow.models.kinds import at_years_of, read_model
 
 RESAMPLING = ("pivotal", "parametric", "bootstrap")
 MOST_VALUES = 50_000_000
+#: The resampled answers of one cell that are held at a time.
+ANSWERS_AT_ONCE = 2_000_000
 LIMITS = {"estimate": "", "lower": "lower limit of the ", "upper": "upper limit of the "}
 
 
@@ -135,12 +137,17 @@ def interval(
     along = next((dim for dim in asked.dims if dim not in fitted.curve["scale"].dims), "asked")
     if along == "asked":
         asked = asked.expand_dims(along)
+    if rule.method in RESAMPLING and rule.draws.size * asked.sizes[along] > MOST_VALUES:
+        raise ValueError(
+            f"n_resamples={n_resamples} for {asked.sizes[along]} return periods or values is over "
+            f"the limit of {MOST_VALUES} answers for a cell. Give fewer of either."
+        )
     outputs = {
         name: Out(attrs | {"long_name": prefix + attrs["long_name"]}, (along,))
         for name, prefix in LIMITS.items()
     }
     result = map_cells(
-        partial(_limits, job.kernel),
+        partial(_limits, job.kernel, ANSWERS_AT_ONCE // rule.draws.size),
         {**job.inputs, "asked": asked},
         outputs | {"status": status_out(along)},
         core=[along, *job.core],
@@ -152,9 +159,11 @@ def interval(
     return finish(result, settings(fitted.attrs, "interval", **interval_settings(rule)))
 
 
-def _limits(kernel: Callable[..., Fields], **inputs: Array) -> Fields:
+def _limits(kernel: Callable[..., Fields], at_once: int, asked: Array, **inputs: Array) -> Fields:
     """A sample that is not the fitted one would give another model's limits."""
-    found = kernel(**inputs)
+    # The draws are seeded, so every part of what is asked meets the same resamples.
+    parts = [kernel(asked=asked[:, part], **inputs) for part in batches(asked.shape[1], at_once)]
+    found = {name: np.hstack([part[name] for part in parts]) for name in (*LIMITS, "status")}
     changed = has(found["status"], Status.SAMPLE_CHANGED)
     for side in ("lower", "upper"):
         found[side] = np.where(changed, np.nan, found[side])
