@@ -46,9 +46,11 @@ def test_a_geotiff_has_each_level_at_its_place(levels):
         assert np.isnan(raster.nodata)
         assert raster.transform.e < 0
         assert "Pearson" in raster.tags()["fit"]
-        places = [(lon, lat) for lat in GRID.lat.values for lon in GRID.lon.values]
-        found = np.array(list(raster.sample(places))).reshape(4, 5, 2, 2)
-    close(found, levels.transpose("lat", "lon", "duration", "return_period"))
+        (west, _, _, north), (width, height) = raster.bounds, raster.res
+        found = raster.read().reshape(2, 2, 4, 5)
+    centres = {"lat": north - height * np.arange(0.5, 4), "lon": west + width * np.arange(0.5, 5)}
+    levels = levels.sel(centres, method="nearest", tolerance=1e-9)
+    close(found, levels.transpose("duration", "return_period", "lat", "lon"))
 
 
 def test_tables_have_a_row_for_each_cell_and_level(levels):

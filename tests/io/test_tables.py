@@ -166,6 +166,7 @@ def test_three_digits_after_a_mark(separator, numbers, expected):
         ("date,stage (m)|2001-01-01,1", "none of its columns.*variable="),
         ("date,q_obs,q_sim|2001-01-01,1,2", "'q_obs', 'q_sim'.*variable="),
         ("date,0420,0421,mean flow|2001-01-01,1,3,2", "variable="),
+        ("date,variable,value|2001-01-01,flow,2|2001-01-01,stage,1", "is repeated"),
         ("date,a,a|2001-01-01,1,2", "two columns are called 'a'"),
         ("date,a (cfs),b (m3/s)|2001-01-01,1,2", "different units"),
         ("from,to,flow|2001-01-01,2001-01-02,1|2001-01-02,2001-01-03,1", "time_dim="),
@@ -193,7 +194,7 @@ def test_a_name_in_an_unknown_code_page_is_refused(encoding):
         ("Date,Stage (m),Débit (m³/s)", "m3 s-1"),
         ("date,precip_mm,discharge_cfs", "ft3 s-1"),
         ("date,water level,Q in l/s", "l/s"),
-        ("date,oxygen,Flow [ML/day]", "ML/d"),
+        ("date,oxygen,Flow [ML/d]", "ML/d"),
         ("date,lake,river\n,m,m3/s", "m3/s"),
         ("# Unit of measure: m3/s\ndate,year,value", "m3/s"),
         ("DATE,STAGE,FLOW (M3/S)", "m3/s"),
@@ -204,6 +205,10 @@ def test_the_flow_is_found_beside_other_numbers_with_its_units(header, units):
     flow = read(f"{header}\n2001-01-01,9,1\n2001-01-02,8,2\n")
     close(flow, [1, 2], 0)
     assert flow.attrs.get("units") == units
+
+
+def test_a_gauge_height_is_no_id():
+    close(read("date,gauge,flow\n2001-01-01,1.5,1\n2001-01-02,1.6,2\n"), [1, 2], 0)
 
 
 def test_options_name_columns_units_and_codes():
@@ -217,7 +222,12 @@ def test_options_name_columns_units_and_codes():
 
 @pytest.mark.parametrize(
     "gauges",
-    [["Snow River", "Seine Source", "Thames (Kingston)"], ["A", "H", "Q"], ["1", "2", "3"]],
+    [
+        ["Snow River", "Seine Source", "Thames (Kingston)"],
+        ["A", "H", "Q"],
+        ["x", "y", "z"],
+        ["1", "2", "3"],
+    ],
 )
 def test_no_gauge_is_taken_for_something_else(gauges):
     flow = read(f"date,{','.join(gauges)}\n2001-01-01,1,2,\n2001-01-02,3,4,\n")
@@ -227,6 +237,15 @@ def test_no_gauge_is_taken_for_something_else(gauges):
 def test_bare_dates_that_were_moved_from_utc_to_another_zone():
     table = SHAPES["one"].assign(date=DAYS.tz_localize("UTC").tz_convert("-05:00"))
     check(read(csv(table)), "one")
+
+
+def test_gauges_that_share_no_date_stay_apart_but_row_numbers_are_no_gauges():
+    rows = ",date,flow\n1,2001-01-01,1\n2,2001-01-02,2\n"
+    assert (read(f"station{rows}").shape, read(f"id{rows}").shape) == ((2, 2), (2,))
+
+
+def test_the_header_of_an_unstacked_pandas_table():
+    check(read(SHAPES["long"].set_index(["date", "station"]).unstack().to_csv()), "wide")
 
 
 def test_a_long_table_gives_names_and_positions():

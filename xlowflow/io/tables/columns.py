@@ -14,8 +14,8 @@ OPTION = "variable= (--variable)"
 DESCRIPTIVE = (
     *(names.YEAR, names.MONTH, names.DAY, names.HOUR, names.CLOCK, names.COUNTER, names.REMARK),
     *(names.STATION_ID, names.BARE_ID, names.STATION_NAME, names.LATITUDE, names.LONGITUDE),
-    names.UNITS,
-    re.compile(r"param(eter)?( code)?|(statistic|time series|daily) id|geometry|last modified"),
+    *(names.UNITS, names.KIND),
+    re.compile(r"(time series|daily) id|geometry|last modified"),
 )
 SAMPLED_TEXTS = 1000
 
@@ -35,17 +35,26 @@ def id_column(table: Table, taken: int | None) -> int | None:
         for column in names.columns_named(pattern, table.header)
         if column in free and len(free) + (taken is not None) > 1
     ]
-    repeats = 2 * len(np.unique(table.times)) <= len(body) + 1 and len(body) > 1
-    # Where no value returns on another date, the column numbers the rows or measures something.
-    one_date = len(np.unique(table.times)) == 1
-    named = [c for c in named if one_date or 2 * len(body.distinct(c)) <= len(body) + 1]
+    repeats = len(np.unique(table.times)) < 0.9 * len(body)
+    # An "id" that differs in most rows numbers the rows.
+    one_date = (table.times == table.times[0]).all()
+    bare = [] if one_date else names.columns_named(names.BARE_ID, table.header)
+    named = [c for c in named if c not in bare or 2 * len(body.distinct(c)) <= len(body) + 1]
+    named = [column for column in named if repeats or not _is_measured(table, column)]
     if named:
         # A river's name may be shared by gauges that another column tells apart.
         return max(named, key=lambda c: (_tells_apart(table, c), _is_code(table.header[c])))
-    remarks = names.columns_named(names.REMARK, table.header)
-    worded = [c for c in free if c not in remarks and not _holds_values(table, c)]
+    others = [c for p in (names.REMARK, names.KIND) for c in names.columns_named(p, table.header)]
+    worded = [c for c in free if c not in others and not _holds_values(table, c)]
     telling = [c for c in worded if repeats and _tells_apart(table, c)]
     return telling[0] if telling else None
+
+
+def _is_measured(table: Table, column: int) -> bool:
+    """A column called "gauge" may hold the gauge's height."""
+    texts = table.body.distinct(column)[:SAMPLED_TEXTS]
+    has_decimals = len(texts) > 1 and any(re.fullmatch(r"\d+[.,]\d+", text) for text in texts)
+    return bool(table.units[column]) or (has_decimals and not _is_code(table.header[column]))
 
 
 def _is_code(name: str) -> bool:
@@ -117,12 +126,14 @@ def _named_once(table: Table, found: list[int]) -> list[int]:
 
 
 def _is_filler(table: Table, column: int) -> bool:
-    """A column without a name that is empty, or numbers the rows as pandas and R do."""
+    """A column without a name that has no number, or numbers the rows as pandas and R do."""
     if table.header[column]:
         return False
     texts = table.body.distinct(column)
     leads = column < min(table.time_columns) and any(table.header)
-    return not texts or (leads and all(text.isdigit() for text in texts))
+    return not any(map(numbers.is_value, texts)) or (
+        leads and all(text.isdigit() for text in texts)
+    )
 
 
 def _is_other_quantity(table: Table, column: int) -> bool:
@@ -133,7 +144,7 @@ def _is_other_quantity(table: Table, column: int) -> bool:
 def _lettered_gauges(header: list[str], numeric: list[int]) -> list[int]:
     """Beside gauges called A and B, those called H, Q or X are gauges too, and not symbols."""
     lettered = [c for c in numeric if len(header[c]) == 1 and header[c].isalpha()]
-    return lettered if {header[column].lower() for column in lettered} & set("abc") else []
+    return lettered if {header[column].lower() for column in lettered} & set("abcz") else []
 
 
 def _is_plainly_flow(name: str) -> bool:

@@ -164,7 +164,9 @@ def _time_columns(header: list[str], body: Cells, time_dim: str | None) -> list[
     if not found and (parts := names.date_parts(header)):
         return [*parts, *clocks[:1]]
     ids = names.columns_named(names.STATION_ID, header)
-    found = found or named[:1] or [c for c in range(len(header)) if c not in ids and mostly(c)]
+    if not (found := found or named[:1]):
+        found = [column for column in range(len(header)) if mostly(column)]
+        found = [column for column in found if column not in ids] or found
     if not found or any((body.codes[:, c] != body.codes[:, found[0]]).any() for c in found):
         raise ValueError(
             "it is unclear which column holds the dates. Give time_dim= (--time-dim) as one of "

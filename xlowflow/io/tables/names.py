@@ -33,6 +33,7 @@ STATION_NAME = re.compile(rf"({_PLACE} ?)?(name|nm)")
 LATITUDE = re.compile(r"(dec )?lat(itude)?( va)?")
 LONGITUDE = re.compile(r"(dec )?(lon|long|longitude)( va)?")
 UNITS = re.compile(r"units?( of measure| name)?|einheit|unite")
+KIND = re.compile(r"(param(eter)?|variable|quantity|statistic|type|kind)( (code|id|name))?")
 REMARK = re.compile(
     r"(.* )?(cd|flags?|qual|quality|qualifiers?|qc|grade|status|approval|symbol|remarks?)"
     r"( code| level)?|sym|comments?|notes?|source|agency|estimated|provisional|bemerkung(en)?"
