@@ -35,7 +35,8 @@ def test_intervals_in_parts_are_the_same(model, method, monkeypatch):
 
 
 def test_a_result_too_large_for_memory_is_refused_with_the_remedy(flow, monkeypatch):
-    monkeypatch.setattr(memory, "usable_memory", lambda: 5e8)
+    monkeypatch.setattr(memory, "usable_memory", lambda: 1e8)
+    monkeypatch.setattr(memory, "TASK_BYTES", 1e7)
     with pytest.raises(ValueError, match=r"event: 1000000.* GB.*chunk"):
         flow.lowflow.events(max_events=10**6)
 
@@ -50,4 +51,4 @@ def test_lazy_results_come_in_blocks_that_fit(model, monkeypatch):
 
 
 def test_the_machine_has_some_memory():
-    assert memory.usable_memory() > 1e8
+    assert 1e8 < memory.usable_memory() < np.inf

@@ -17,7 +17,7 @@ from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.inference import pivotal, resampling
 from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.statistics.draws import Draws
-from xlowflow.kernels.status import Status, flag, has
+from xlowflow.kernels.status import STATUS_DTYPE, Status, flag, has
 from xlowflow.models import answers, stored
 from xlowflow.models.kinds import at_years_of, read_model
 
@@ -161,9 +161,13 @@ def interval(
 
 def _limits(kernel: Callable[..., Fields], at_once: int, asked: Array, **inputs: Array) -> Fields:
     """A sample that is not the fitted one would give another model's limits."""
+    found = {name: np.empty(asked.shape) for name in LIMITS}
+    found["status"] = np.empty(asked.shape, STATUS_DTYPE)
     # The draws are seeded, so every part of what is asked meets the same resamples.
-    parts = [kernel(asked=asked[:, part], **inputs) for part in batches(asked.shape[1], at_once)]
-    found = {name: np.hstack([part[name] for part in parts]) for name in (*LIMITS, "status")}
+    for part in batches(asked.shape[1], at_once):
+        answered = kernel(asked=asked[:, part], **inputs)
+        for name, values in found.items():
+            values[:, part] = answered[name]
     changed = has(found["status"], Status.SAMPLE_CHANGED)
     for side in ("lower", "upper"):
         found[side] = np.where(changed, np.nan, found[side])
