@@ -37,13 +37,14 @@ class Pool:
     def variable(self, name: Hashable, entry: Entry) -> xr.Variable:
         values = entry.read()
         meaning = [str(entry.attrs[key]) if key in entry.attrs else None for key in MEANING]
-        key = (name, entry.dims, values.dtype, values.shape, _checksum(values), *meaning)
+        content = _content(values)
+        key = (name, entry.dims, values.dtype, values.shape, zlib.crc32(content.data), *meaning)
         alike = self._variables.setdefault(key, [])
         for stored, variable in alike:
-            if np.array_equal(stored, values, equal_nan=values.dtype.kind in "fM"):
+            if np.array_equal(stored, content):
                 return variable
         attrs = {key: value for key, value in entry.attrs.items() if key not in USED_UP}
-        alike.append((values, xr.Variable(entry.dims, decoded(values, entry.attrs), attrs)))
+        alike.append((content, xr.Variable(entry.dims, decoded(values, entry.attrs), attrs)))
         return alike[-1][1]
 
     def cells(self, cells: Cells) -> Cells:
@@ -79,10 +80,11 @@ class Pool:
         return _as_steps(Stamps(seconds, own.calendar, seconds), other.attrs, other.rows)
 
 
-def _checksum(values: Array) -> int:
+def _content(values: Array) -> Array:
+    """As bytes, which compare fastest, and in which NaN equals NaN."""
     if values.dtype.kind in "OT":
-        return hash(tuple(values.flat))
-    return zlib.crc32(np.ascontiguousarray(values).view(np.uint8).data)
+        return np.frombuffer(repr(values.tolist()).encode(), np.uint8)
+    return np.ascontiguousarray(values).view(np.uint8).ravel()
 
 
 def decoded(values: Array, attrs: Mapping[Any, Any]) -> Array:
