@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import netCDF4
@@ -20,6 +21,8 @@ from xlowflow.io.netcdf_library import locked_dataset
 from xlowflow.io.patterns import require_fsspec
 from xlowflow.kernels.arrays import Array
 
+#: The filters of warnings are shared by all threads, which would undo each other's changes.
+_FILTER_LOCK = Lock()
 AS_STORED: dict[str, Any] = {
     "mask_and_scale": False,
     "decode_times": False,
@@ -107,7 +110,7 @@ def zarr_groups(location: Path | str, storage_options: Mapping[str, Any] | None)
         remote["storage_options"] = dict(storage_options)
     store = location if isinstance(location, str) else str(location.absolute())
     try:
-        with warnings.catch_warnings():
+        with _FILTER_LOCK, warnings.catch_warnings():
             warnings.simplefilter("ignore", xr.SerializationWarning)
             warnings.filterwarnings("ignore", "Failed to open Zarr store with consolidated")
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
