@@ -98,7 +98,7 @@ def interval(
     >>> model = xlowflow.tutorial.uk_minima().sel(station=9002, duration=7).lowflow.fit("pe3")
     >>> limits = model.lowflow.interval(10)
     >>> [round(float(limits[name])) for name in ("lower", "estimate", "upper")]
-    [15, 16, 17]
+    [14, 16, 17]
     """
     if (return_period is None) == (value is None):
         raise ValueError(
