@@ -33,6 +33,10 @@ def joint(q):
     return found.lowflow.fit_bivariate((found.deficit.max("event") / 17, 9), min_events=10)
 
 
+def placed(q):
+    return q.assign_coords(lon=q.lat)
+
+
 def moving(q):
     return model(q, "gumbel_min", method="ml", covariate="year")
 
@@ -62,6 +66,7 @@ CALLS = {
     "standardized": lambda q: q.lowflow.standardized([1, 3], min_years=8, with_status=True),
     "windows": lambda q: minima(q).lowflow.windows(length=6, step=3),
     "rarity": lambda q: minima(q).lowflow.rarity([2003, 2009], **FEW),
+    "at_gauges": lambda q: placed(q).lowflow.at_gauges(placed(q)[100:]),
     "annual": lambda q: events(q).lowflow.annual(),
     "fit_troughs": lambda q: q.lowflow.fit_troughs("Q80", duration=[1, 7]),
     "fit_events": lambda q: events(q).lowflow.fit_events(),

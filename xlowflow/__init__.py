@@ -22,6 +22,7 @@ from xlowflow.diagnostics.rarity import rarity
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
 from xlowflow.diagnostics.trend import trend
+from xlowflow.flow.at_gauges import at_gauges
 from xlowflow.flow.daily import daily
 from xlowflow.io.opening import open_flow
 from xlowflow.kernels.status import Status
@@ -56,6 +57,7 @@ __all__ = [
     "analogues",
     "annual",
     "assumption_tests",
+    "at_gauges",
     "change",
     "daily",
     "design_flow",

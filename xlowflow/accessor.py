@@ -15,6 +15,7 @@ from xlowflow.diagnostics.rarity import rarity
 from xlowflow.diagnostics.selection import select
 from xlowflow.diagnostics.stability import threshold_stability
 from xlowflow.diagnostics.trend import trend
+from xlowflow.flow.at_gauges import at_gauges
 from xlowflow.flow.daily import daily
 from xlowflow.models.analogues import analogues
 from xlowflow.models.annual import fit
@@ -59,6 +60,7 @@ class LowflowAccessor(Namespace):
     events = expose(events)
     in_drought = expose(in_drought)
     standardized = expose(standardized)
+    at_gauges = expose(at_gauges)
     fit_troughs = expose(fit_troughs)
     threshold_stability = expose(threshold_stability)
 

@@ -69,7 +69,7 @@ class Windows:
         return inside & held & (first >= self.years.min()) & (last <= self.years.max())
 
     def are_whole(self, centres: Array) -> Array:
-        return self.inside(centres).any(axis=-1)
+        return np.asarray(self.inside(centres).any(axis=-1))
 
     def problem(self, centres: Array) -> str | None:
         """What is wrong with the first window that is cut short, if one is."""

@@ -1,0 +1,140 @@
+"""A model at gauges."""
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+
+import xlowflow
+from tests.support import close, quiet, river, series, shared
+from xlowflow import LowflowWarning
+from xlowflow.flow import at_gauges as module
+
+CUBIC_FOOT = 0.3048**3
+KM_PER_DEGREE = 111.195
+SIZES = xr.DataArray([[1, 1, 1], [2, 3, 2], [80, 100, 130]], dims=("lat", "lon"))
+
+
+def grid(days=800, **options):
+    """A river along the northern row, with hillslopes to its south."""
+    flow = series(river(days, 1)[:, 0], **options) * SIZES
+    return flow.assign_coords(lat=[0, 0.1, 0.2], lon=[179.9, 180, 180.1]).assign_attrs(units="m3/s")
+
+
+def gauges(size=100, days=800, units="m3/s", lat=0.12):
+    """One gauge, whose nearest cell is a hillslope."""
+    flow = series(size * river(days, 1), units=units)
+    return flow.assign_coords(station=["g"], lat=("station", [lat]), lon=("station", [-180.0]))
+
+
+def with_area(flow, values, units="km2", dims=("station",)):
+    return flow.assign_coords(drainage_area=(dims, values, {"units": units}))
+
+
+def test_the_river_is_found_by_its_mean_flow_across_the_date_line():
+    both = grid().lowflow.at_gauges(gauges(96))
+    assert both.dims == ("source", "time", "station")
+    close(both.sel(source="model")[:, 0], grid()[:, 2, 1])
+    close(both.sel(source="observed"), gauges(96))
+    close([both.model_lat, both.model_lon, both.matched_by], [[0.2], [180], [1]])
+    close(both.distance, 0.08 * KM_PER_DEGREE, 1e-5)
+    close(both.mismatch, 100 / 96 - 1)
+    close(grid().lowflow.at_gauges(gauges(96), max_distance=5).model_lat, 0.1)
+
+
+def test_areas_decide_where_both_have_one():
+    model = with_area(grid(), SIZES.values * 1e6, "m2", SIZES.dims)
+    two = xr.concat([gauges(), gauges().assign_coords(station=["h"])], "station")
+    both = model.lowflow.at_gauges(with_area(two, [125, np.nan]))
+    close([both.model_lon, both.matched_by], [[180.1, 180], [0, 1]])
+    close(both.mismatch, [130 / 125 - 1, 0], atol=1e-12)
+    model[:, 2, 2] = np.nan
+    close(model.lowflow.at_gauges(with_area(gauges(), [125])).model_lon, 180)
+
+
+@pytest.mark.parametrize(
+    ("units", "factor"), [("cfs", 1 / CUBIC_FOOT), ("l/s", 1000), ("mm/day", 86.4 / 250)]
+)
+def test_units_are_converted(units, factor):
+    observed = with_area(gauges(100 * factor, units=units), [250])
+    both = grid().lowflow.at_gauges(observed)
+    close(both, [observed, observed])
+    close(grid().lowflow.at_gauges(observed, units="m3/s"), [gauges(), gauges()])
+
+
+def test_both_have_the_same_days_and_gaps():
+    model, observed = grid()[10:], gauges()[:700].drop_isel(time=[50])
+    model[90], observed[199] = 1e20, -9999
+    both = model.lowflow.at_gauges(observed)
+    assert both.time.equals(grid().time[10:700])
+    for flow in both:
+        assert (np.flatnonzero(flow.isnull()) + 10).tolist() == [50, 100, 200]
+
+
+def test_calendars_meet_by_date_and_months_by_month():
+    observed = gauges()
+    both = grid(calendar="360_day").lowflow.at_gauges(observed).sel(source="observed")
+    close(both.sel(time="2001-03-05"), observed.sel(time=["2001-03-05"]))
+    assert both.sel(time="2001-02").count() == 28
+    monthly = grid().resample(time="MS").mean().assign_attrs(units="m3/s")
+    both = monthly.lowflow.at_gauges(observed)[:, :26]
+    close(both[0], both[1])
+
+
+def test_a_gauge_out_of_reach_gets_nan_and_a_warning():
+    with pytest.warns(LowflowWarning, match="raise max_distance"):
+        both = grid().lowflow.at_gauges(gauges(lat=5))
+    assert all(own.isnull().all() for own in (both, both.distance, both.model_lat))
+
+
+def test_members_of_a_lazy_model_go_through_other_calls(monkeypatch):
+    model = xr.concat([grid(4400), grid(4400) * 1.25], "member").assign_attrs(units="m3/s")
+    observed = gauges(days=4400)
+
+    def refuse(*_, **__):
+        raise AssertionError("the call computed")
+
+    def answers(both):
+        sample = both.lowflow.minima()
+        return [
+            sample.lowflow.fit().lowflow.interval(10, n_resamples=20),
+            sample.lowflow.rarity(2005, n_resamples=None),
+            both.lowflow.events(both.lowflow.exceeded(80)).lowflow.annual(),
+            both.lowflow.standardized(),
+        ]
+
+    with dask.config.set(scheduler=refuse):
+        lazy = answers(model.chunk(time=2000, lon=2).lowflow.at_gauges(observed.chunk()))
+    both = model.lowflow.at_gauges(observed)
+    close(both.model_lon, [[180], [179.9]])
+    for found, expected in zip(dask.compute(*lazy), answers(both), strict=True):
+        xr.testing.assert_equal(found, expected)
+    monkeypatch.setattr(module, "MOST_BYTES", 1000)
+    xr.testing.assert_identical(model.lowflow.at_gauges(observed), both)
+
+
+@quiet
+@pytest.mark.parametrize("name", ["rapid_daily", "mhm_discharge_grid", "lisflood_grid"])
+def test_a_real_models_own_largest_river_is_found_again(name):
+    model = xlowflow.open_flow(shared(f"data/netcdf/{name}.nc"))
+    gauge = model.isel(model.mean("time").compute().argmax(...))
+    both = model.lowflow.at_gauges(gauge).compute()
+    close(both, [gauge.lowflow.daily()] * 2)
+    assert both.distance == 0
+
+
+@pytest.mark.parametrize(
+    ("observed", "message"),
+    [
+        (gauges(units="m"), "cannot be converted"),
+        (gauges(units="mm/day"), "needs a catchment area"),
+        (gauges(units=""), "state their units"),
+        (with_area(gauges(units="mm/d"), [1], "km"), "not those of an area"),
+        (gauges().drop_vars("lat"), "coordinates lat and lon"),
+        (gauges(lat=-120), "swapped"),
+        (gauges(days=900)[850:], "no date in common"),
+    ],
+)
+def test_what_cannot_be_compared_is_refused(observed, message):
+    with pytest.raises(ValueError, match=message):
+        grid().lowflow.at_gauges(observed)

@@ -1,0 +1,270 @@
+"""A model's flow at gauges, beside what they observed."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.blocks.cells import Out, map_cells
+from xlowflow.blocks.chunks import BLOCK_BYTES
+from xlowflow.blocks.spans import float_type
+from xlowflow.core import checks
+from xlowflow.core.attributes import code_attrs, described, finish, refuse_clash
+from xlowflow.core.docstrings import documented
+from xlowflow.core.notices import Notice
+from xlowflow.core.types import Negative, Stamp
+from xlowflow.flow import labels
+from xlowflow.flow.common_steps import CommonSteps, StepReader, common_steps
+from xlowflow.flow.conversion import factors, need_area
+from xlowflow.flow.record import Flow, Record, prepare
+from xlowflow.flow.sites import Sites, find_area, read_sites, square_metres
+from xlowflow.flow.steps import time_axis
+from xlowflow.flow.units import for_results
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.daily import pairing
+from xlowflow.kernels.status import Status, flag
+
+SOURCES = ("model", "observed")
+CANDIDATE, GAUGE_TIME = "lowflow_candidate", "lowflow_gauge_time"
+#: Candidates beyond this size are gathered by Dask, even from a model that is held in memory.
+MOST_BYTES = 16 * BLOCK_BYTES
+
+
+@documented
+def at_gauges(
+    flow: Flow,
+    gauges: Flow,
+    *,
+    max_distance: float | None = None,
+    area: str | xr.DataArray | None = None,
+    gauge_area: str | xr.DataArray | None = None,
+    units: str | None = None,
+    time_dim: Hashable | None = None,
+    stamp: Stamp = "start",
+    gauge_stamp: Stamp = "start",
+    negative: Negative = "zero",
+) -> xr.DataArray:
+    """A model's flow at gauges beside the observed flow, on the same days and with the same gaps.
+
+    The nearest cell often lies beside the river. So among the cells or reaches within
+    `max_distance`, a gauge gets the one whose catchment area is closest to its own, as a ratio.
+    Where either lacks an area, it gets the one whose mean flow on their common days is closest,
+    which hides part of the model's bias. Each ensemble member chooses for itself.
+
+    Days meet by their dates, on the model's calendar. If either flow is monthly, both become so.
+    Positions and areas are read at the call; the flows stay lazy.
+
+    Parameters
+    ----------
+    flow : DataArray or Dataset
+        The model's flow on a grid or on reaches, with the coordinates ``lat`` and ``lon``, or ``x``
+        and ``y`` of the gauges' projection.
+    gauges : DataArray or Dataset
+        The observed flow at one gauge or many, with the same kind of coordinates.
+    max_distance : float, optional
+        In km. By default 10 for reaches, and for a grid 1.5 times the diagonal of a cell, which
+        takes in the gauge's own cell and the eight around it.
+    area, gauge_area : str or DataArray, optional
+        The catchment areas of the model's cells and of the gauges, with a ``units`` attribute, or
+        the name of the coordinate that holds them. A coordinate with a usual name, such as
+        ``drainage_area`` or ``upArea``, is found without them.
+    units : str, optional
+        The units of the result; by default the gauges'. A depth such as mm/day and a discharge are
+        converted by the gauge's area or, if it has none, by the cell's catchment area.
+    time_dim : str, optional
+        The name of the model's time axis. It is needed only if several coordinates hold times.
+    stamp, gauge_stamp : {"start", "end"}
+        Whether a time stamp of the model, and of the gauges, marks the start or the end of its
+        step. Time bounds in the data overrule it.
+    {negative}
+
+    Returns
+    -------
+    DataArray
+        Flow over ``source`` ("model", "observed"), time and the gauges, for any other call. Its
+        coordinates tell of each match: ``distance`` in km; ``matched_by``, which is 0 for the area
+        and 1 for the mean flow; ``mismatch``, the model's area or mean flow over the gauge's, minus
+        1; and the cell's own labels, such as ``model_lat`` and ``model_lon``. A gauge without a
+        match is NaN in both sources, with one warning.
+
+    Raises
+    ------
+    ValueError
+        If either has no positions, they share no date, or their units are absent or cannot be
+        converted.
+
+    Examples
+    --------
+    >>> model = xlowflow.tutorial.synthetic_grid(12, 16, years=2)
+    >>> gauge = model.isel(lat=5, lon=9)
+    >>> misplaced = gauge.assign_coords(lat=gauge.lat + 0.3)
+    >>> both = model.lowflow.at_gauges(misplaced)
+    >>> both.source.values.tolist(), round(float(both.distance)), float(both.mismatch)
+    (['model', 'observed'], 33, 0.0)
+    """
+    if not isinstance(gauges, xr.DataArray | xr.Dataset):
+        raise TypeError(
+            f"gauges must be their flow as a DataArray or Dataset, not {type(gauges).__name__}. "
+            "Open files with xlowflow.open_flow."
+        )
+    steps = common_steps(
+        prepare(flow, time_dim, stamp, negative, monthly=True),
+        prepare(gauges, None, gauge_stamp, negative, monthly=True),
+    )
+    model, observed = steps.model, steps.gauges
+    cells, sites = read_sites(model.flow, observed.flow)
+    refuse_clash({*model.flow.dims} - {*cells.sizes}, sites.sizes)
+    if max_distance is None:
+        max_distance = cells.usual_distance()
+    max_distance = checks.number("max_distance, in km,", max_distance, 0)
+    nearby, distance = cells.near(sites, max_distance)
+    unit = observed.units if units is None else for_results(units)
+    area = find_area(area, model.flow, cells, "area")
+    gauge_area = find_area(gauge_area, observed.flow, sites, "gauge_area")
+    if (area is None or gauge_area is None) and not need_area([model.units, observed.units], unit):
+        area = gauge_area = None  # of no use, so their units need not be known
+    cell_areas = square_metres(area, cells)[nearby]
+    gauge_areas = square_metres(gauge_area, sites)[:, None]
+    areas = np.where(np.isnan(gauge_areas), cell_areas, gauge_areas)
+    of_candidates = {
+        "cell": nearby,
+        "distance": distance,
+        "area_ratio": cell_areas / gauge_areas,
+        "model_factor": factors("The model", model.units, unit, areas),
+        "gauge_factor": factors("The gauges' flow", observed.units, unit, areas),
+    }
+    found = _paired(steps, cells, sites, of_candidates, unit, max_distance)
+    matches = {name: found.variables[name] for name in ("distance", "mismatch", "matched_by")}
+    matches |= _labels_of_cells(model.flow, cells, found.variables["cell"])
+    refuse_clash(observed.flow.coords, matches)
+    recorded = model.settings("at_gauges", max_distance=max_distance)
+    return finish(found[["flow"]].assign_coords(matches), recorded)["flow"]
+
+
+def _paired(
+    steps: CommonSteps,
+    cells: Sites,
+    sites: Sites,
+    of_candidates: Fields,
+    unit: str | None,
+    max_distance: float,
+) -> xr.Dataset:
+    model, observed, dims = steps.model, steps.gauges, (*sites.sizes, CANDIDATE)
+    given = {
+        name: xr.DataArray(values.reshape(*sites.sizes.values(), -1), dims=dims)
+        for name, values in of_candidates.items()
+    }
+    in_dask = model.flow.chunks is not None or observed.flow.chunks is not None
+    inputs = {
+        "model": _candidates(model, cells, given["cell"], observed.flow),
+        "observed": observed.whole().rename({observed.dim: GAUGE_TIME}),
+    }
+    unmatched = Notice(
+        Status.NO_DATA,
+        f"Some gauges have no model cell within {max_distance:.3g} km that has flow on their days "
+        "in units that can be converted, and got NaN. Check their positions and areas, or raise "
+        "max_distance.",
+    )
+    dtype = np.result_type(float_type(model.flow), float_type(observed.flow))
+    step = "monthly" if model.monthly else "daily"
+    outputs = {
+        "flow": Out(described(f"{step} flow", unit), ("source", model.dim), dtype),
+        "cell": Out(dtype=np.intp),
+        "distance": Out(described("distance from the gauge to the model's cell", "km")),
+        "mismatch": Out(described("relative excess of the model's area or mean flow", "1")),
+        "matched_by": Out(code_attrs("what the cell was chosen by", pairing.CRITERIA), (), np.int8),
+    }
+    sources = xr.Variable("source", np.array(SOURCES, object), described("source of the flow"))
+    found = map_cells(
+        _Pairing(steps.read_model, steps.read_gauges, model.notice),
+        inputs | given,
+        outputs,
+        core=[CANDIDATE, model.dim, GAUGE_TIME],
+        new={
+            "source": xr.DataArray(sources, {"source": sources}),
+            model.dim: time_axis(model, steps.numbers),
+        },
+        batch=model.batch // given["cell"].sizes[CANDIDATE],
+        notice=unmatched,
+    )
+    return found if in_dask or not found.chunks else found.compute()
+
+
+def _candidates(
+    model: Record, cells: Sites, nearby: xr.DataArray, gauges: xr.DataArray
+) -> xr.DataArray:
+    """The whole records of the cells near each gauge, without what labels those cells."""
+    flow = model.flow
+    unwanted = [
+        name
+        for name, c in flow.coords.items()
+        if {*c.dims} & {*cells.sizes}
+        or (not c.dims and (name in gauges.coords or labels.is_label(name, c.attrs, 0)))
+        or labels.is_grid_mapping(c.attrs)
+    ]
+    flow = flow.drop_vars(unwanted)
+    step_bytes = flow[0].nbytes / len(cells.points) * nearby.size
+    if flow.chunks is None and step_bytes * len(flow) > MOST_BYTES:
+        flow = flow.chunk({model.dim: max(int(BLOCK_BYTES / step_bytes), 1)})
+    if not cells.sizes:
+        flow = flow.expand_dims(dict(nearby.sizes))
+    else:
+        # Under other names, since reaches and gauges may both be called "station".
+        aliases = {dim: f"lowflow_cell_{dim}" for dim in cells.sizes}
+        places = np.unravel_index(nearby.values, tuple(cells.sizes.values()))
+        flow = flow.rename(aliases).isel(
+            {
+                alias: nearby.copy(data=own)
+                for alias, own in zip(aliases.values(), places, strict=True)
+            }
+        )
+    return replace(model, flow=flow.transpose(model.dim, ...)).whole()
+
+
+def _labels_of_cells(flow: xr.DataArray, cells: Sites, cell: xr.Variable) -> dict[str, xr.Variable]:
+    """The chosen cells' positions and ids: NaN, or for an id -1 or "", where there is none."""
+    found = {}
+    for name, coordinate in flow.coords.items():
+        is_id = name in cells.sizes or labels.is_station_id(name, coordinate.attrs)
+        if (is_id or name in cells.names) and {*coordinate.dims} <= {*cells.sizes}:
+            values = cells.flat(coordinate.variable)
+            if values.dtype.kind in "iuf":
+                values = np.append(values, np.nan if values.dtype.kind == "f" else -1)
+            else:
+                values = np.append(labels.as_text(values).astype(str), "")
+            taken = xr.apply_ufunc(
+                partial(np.take, values), cell, dask="parallelized", output_dtypes=[values.dtype]
+            )
+            # Without units, so that no tool takes it for the gauge's own position.
+            attrs = described(f"{name} of the model's cell")
+            found[f"model_{name}"] = xr.Variable(cell.dims, taken.data, attrs)
+    return found
+
+
+@dataclass(frozen=True)
+class _Pairing:
+    read_model: StepReader
+    read_gauges: StepReader
+    negatives: Notice | None
+
+    def __call__(self, model: Array, observed: Array, **of_candidates: Array) -> Fields:
+        gauges, candidates, _ = model.shape
+        model, model_status = self.read_model(model.reshape(gauges * candidates, -1))
+        observed, status = self.read_gauges(observed)
+        distance, gauge_factor = of_candidates["distance"], of_candidates["gauge_factor"]
+        # Compared in the gauge's units, since its own factor may depend on the cell that it gets.
+        factor = arrays.blank_where_nan(of_candidates["model_factor"] / gauge_factor, distance)
+        model = model.reshape(gauges, candidates, -1) * factor[..., None]
+        found = pairing.pair(model, observed, of_candidates["area_ratio"])
+        best = found["candidate"]
+        if self.negatives:
+            self.negatives(status | arrays.at(model_status.reshape(gauges, -1), best) * (best >= 0))
+        return found | {
+            "flow": found["flow"] * arrays.at(gauge_factor, best)[:, None, None],
+            "cell": np.where(best < 0, -1, arrays.at(of_candidates["cell"], best)),
+            "distance": np.where(best < 0, np.nan, arrays.at(distance, best)),
+            "status": flag((best < 0) & (arrays.count(observed) > 0), Status.NO_DATA),
+        }

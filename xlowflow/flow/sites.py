@@ -1,0 +1,178 @@
+"""Where a flow's cells or gauges lie, their catchment areas, and which lie near each other."""
+
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from xlowflow.blocks.chunks import on_cluster
+from xlowflow.core import checks
+from xlowflow.flow import labels, units
+from xlowflow.kernels import arrays
+from xlowflow.kernels.arrays import Array
+from xlowflow.kernels.daily.codes import is_missing
+from xlowflow.kernels.fitting.neighbours import EARTH_RADIUS_KM, unit_vectors
+
+#: The reach of a search among river reaches, whose spacing says nothing of their accuracy.
+USUAL_DISTANCE_KM = 10.0
+#: From anywhere in a cell, this many diagonals reach the centres of the eight cells around it.
+DIAGONALS = 1.5
+NAMES = {
+    "latitude": r"(\w+_)?lat(itude)?",
+    "longitude": r"(\w+_)?lon(gitude)?",
+    "projection_x_coordinate": r"x|easting",
+    "projection_y_coordinate": r"y|northing",
+}
+GEOGRAPHIC = ("latitude", "longitude")
+PROJECTED = ("projection_y_coordinate", "projection_x_coordinate")
+
+
+def in_memory(variable: xr.Variable) -> xr.Variable:
+    """Labels that decide which cells are read. They are too small to need a scheduler."""
+    if variable.chunks is None:
+        return variable
+    return variable.compute() if on_cluster() else variable.compute(scheduler="synchronous")
+
+
+def _position(flow: xr.DataArray, kind: str) -> xr.DataArray | None:
+    def stated(coordinate: xr.DataArray) -> bool:
+        unit = str(coordinate.attrs.get("units", ""))
+        in_degrees = kind in labels.DEGREES and labels.DEGREES[kind].fullmatch(unit)
+        return coordinate.attrs.get("standard_name") == kind or bool(in_degrees)
+
+    numeric = [c for c in flow.coords.values() if c.dtype.kind in "iuf"]
+    named = [c for c in numeric if re.fullmatch(NAMES[kind], str(c.name), re.IGNORECASE)]
+    named.sort(key=lambda c: "_" in str(c.name))
+    return next(iter([*filter(stated, numeric), *named]), None)
+
+
+@dataclass(frozen=True)
+class Sites:
+    sizes: dict[Hashable, int]
+    #: The names of the two coordinates that place them.
+    names: tuple[Hashable, ...]
+    #: In km, over (flattened site, axis): in space for places on the globe, else in a plane.
+    points: Array
+
+    @property
+    def on_globe(self) -> bool:
+        return self.points.shape[1] == 3
+
+    def flat(self, values: xr.Variable) -> Array:
+        return np.ravel(in_memory(values).set_dims(self.sizes).values)
+
+    def usual_distance(self) -> float:
+        """How far a gauge may be from its cell, if the user does not say."""
+        if len(self.sizes) != 2:
+            return USUAL_DISTANCE_KM
+        grid = self.points.reshape(*self.sizes.values(), -1)
+        steps = [np.linalg.norm(np.diff(grid, axis=axis), axis=-1) for axis in (0, 1)]
+        spacing = [np.median(own[~np.isnan(own)]) for own in steps if not np.isnan(own).all()]
+        if not spacing:
+            return USUAL_DISTANCE_KM
+        return float(DIAGONALS * np.hypot(spacing[0], spacing[-1]))
+
+    def near(self, others: "Sites", distance: float) -> tuple[Array, Array]:
+        """Over (other site, candidate), nearest first: the sites within `distance`, and how far.
+
+        Rows are padded with site 0 at a distance of NaN.
+        """
+        from scipy.spatial import KDTree  # slow to import
+
+        known = np.flatnonzero(np.isfinite(self.points).all(axis=1))
+        asked = np.isfinite(others.points).all(axis=1)
+        tree, reach = KDTree(self.points[known]), distance
+        if self.on_globe:
+            reach = 2 * EARTH_RADIUS_KM * np.sin(min(distance / EARTH_RADIUS_KM, np.pi) / 2)
+        found = tree.query_ball_point(others.points[asked], reach, return_sorted=True)
+        counts = np.array([len(own) for own in found], int)
+        rows, columns = np.repeat(np.flatnonzero(asked), counts), arrays.ranks_within(counts)
+        sites = np.zeros((len(others.points), counts.max(initial=1)), np.intp)
+        sites[rows, columns] = known[np.concatenate([[], *found]).astype(np.intp)]
+        apart = np.full(sites.shape, np.nan)
+        chords = self.points[sites[rows, columns]] - others.points[rows]
+        apart[rows, columns] = np.linalg.norm(chords, axis=1)
+        if self.on_globe:
+            apart = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(apart / (2 * EARTH_RADIUS_KM), 1))
+        order = np.argsort(apart, axis=1, kind="stable")
+        return np.take_along_axis(sites, order, 1), np.take_along_axis(apart, order, 1)
+
+
+def read_sites(model: xr.DataArray, gauges: xr.DataArray) -> tuple[Sites, Sites]:
+    """By latitude and longitude if both have them, else by projected coordinates."""
+    for kinds in GEOGRAPHIC, PROJECTED:
+        found = [_position(flow, kind) for flow in (model, gauges) for kind in kinds]
+        known = [coordinate for coordinate in found if coordinate is not None]
+        if len(known) == len(found):
+            on_globe = kinds is GEOGRAPHIC
+            return _sites(model, known[:2], on_globe), _sites(gauges, known[2:], on_globe)
+    raise ValueError(
+        "The model and the gauges must both have the coordinates lat and lon, or both x and y of "
+        f"one projection. They have {list(model.coords)} and {list(gauges.coords)}. Add them with "
+        "assign_coords."
+    )
+
+
+def _sites(flow: xr.DataArray, position: list[xr.DataArray], on_globe: bool) -> Sites:
+    sizes = {dim: n for dim, n in flow.sizes.items() if any(dim in c.dims for c in position)}
+    if not all(sizes.values()):
+        raise ValueError(f"There are no sites to match: {sizes}. Check the selection.")
+    names = tuple(c.name for c in position)
+    y, x = (np.ravel(in_memory(c.variable).set_dims(sizes).values).astype(float) for c in position)
+    if not on_globe:
+        return Sites(sizes, names, np.stack([y * _in_km(position[0]), x * _in_km(position[1])], 1))
+    if (np.abs(y) > 90).any() or (np.abs(x) > 720).any():
+        raise ValueError(
+            f"{names[0]!r} and {names[1]!r} are not degrees of latitude and longitude. Check that "
+            "they are not swapped, and replace any missing-value code with NaN."
+        )
+    return Sites(sizes, names, EARTH_RADIUS_KM * unit_vectors(y, x))
+
+
+def _in_km(coordinate: xr.DataArray) -> float:
+    factor = units.factor(units.units_of(coordinate.attrs), "km")
+    if factor is None:
+        raise ValueError(
+            f"The coordinate {coordinate.name!r} has no units of length. Set its attribute units, "
+            "such as 'm', or give lat and lon."
+        )
+    return factor
+
+
+def find_area(
+    given: str | xr.DataArray | None, flow: xr.DataArray, sites: Sites, argument: str
+) -> xr.DataArray | None:
+    """The catchment areas that `argument` gives or names, else those with a usual name."""
+    if given is None:
+        rank = len(sites.sizes)
+        found = [
+            str(name) for name, c in flow.coords.items() if labels.is_area(name, c.attrs, rank)
+        ]
+        if len(found) > 1:
+            raise ValueError(f"Any of {found} may be the catchment area. Name one as {argument}=.")
+        if not found:
+            return None
+        given = found[0]
+    if not isinstance(given, xr.DataArray):
+        given = flow[checks.choice(argument, given, [str(name) for name in flow.coords])]
+    if not set(given.dims) <= set(sites.sizes):
+        raise ValueError(f"{argument} must run over {list(sites.sizes)}, not {list(given.dims)}.")
+    checks.same_cells(argument, given, flow)
+    return given
+
+
+def square_metres(area: xr.DataArray | None, sites: Sites) -> Array:
+    """For each site, and NaN where it has no area."""
+    if area is None:
+        return np.full(len(sites.points), np.nan)
+    unit = units.units_of(area.attrs) or ("km2" if str(area.name).endswith("_km2") else None)
+    factor = units.factor(unit, "m2")
+    if factor is None:
+        raise ValueError(
+            f"The catchment area {area.name!r} has the units {unit!r}, which are not those of an "
+            "area. Set its attribute units, such as 'km2', or drop it."
+        )
+    values = sites.flat(area.variable).astype(float)
+    return np.where((values > 0) & ~is_missing(values), values * factor, np.nan)
