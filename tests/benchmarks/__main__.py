@@ -7,7 +7,16 @@ from pathlib import Path
 
 import dask
 
-from tests.benchmarks import calibration, grids, large, opening, pooling, regions, statistics
+from tests.benchmarks import (
+    calibration,
+    droughts,
+    grids,
+    large,
+    opening,
+    pooling,
+    regions,
+    statistics,
+)
 
 SECTIONS = {
     "main": grids.main_case,
@@ -18,11 +27,13 @@ SECTIONS = {
     "opening": opening.many_files,
     "fits": statistics.fits,
     "events": statistics.events,
+    "standardized": droughts.standardized,
     "jakubowski": statistics.jakubowski,
 }
 SLOW = {
     "large": large.memory,
     "gathering": large.gathering,
+    "drought_share": droughts.drought_share,
     "schedulers": large.schedulers,
     "coverage": calibration.coverage,
     "serial": calibration.serial,
