@@ -17,7 +17,7 @@ from xlowflow.models.annual import REJECTIONS
 from xlowflow.models.answers import return_level
 from xlowflow.models.kinds import Fitted, read_model
 from xlowflow.plot import sites
-from xlowflow.plot.lines import annual_values, family_of
+from xlowflow.plot.lines import annual_values, family_of, filled_values
 from xlowflow.reports import names
 from xlowflow.reports.analysis import UNITS
 from xlowflow.reports.request import Quantile, read_statistic
@@ -43,6 +43,8 @@ class Curve:
     years: Array
     #: NaN in a rejected year, and infinite in one without a trough.
     values: Array
+    #: The years that were estimated from donors, and NaN in the others.
+    filled: Array
     #: For each year the flags that rejected it, if the model has kept them.
     rejections: Array | None
     trend_p: float
@@ -214,6 +216,7 @@ def _curve(
         name=", ".join(parts) or label,
         years=years,
         values=observed.values,
+        filled=filled_values(fitted, observed.size),
         rejections=rejections,
         periods=periods,
         levels=levels,

@@ -27,7 +27,7 @@ PERIOD_TICKS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 10_000)
 
 
 def draw(page: Page, frequency: Axes, history: Axes) -> None:
-    values = np.concatenate([curve.values for curve in page.curves])
+    values = np.concatenate([np.fmax(curve.values, curve.filled) for curve in page.curves])
     values = values[np.isfinite(values)]
     fitted = page.curves[0].fitted
     label = "flow" if page.curves[0].duration and not fitted.upper else fitted.long_name
@@ -66,6 +66,11 @@ def draw(page: Page, frequency: Axes, history: Axes) -> None:
     if is_log and (values == 0).any():
         handles.append(Line2D([], [], color="0.2", marker="v", ms=4, ls="", label="year at zero"))
     handles += _shade_rejected(history, page.curves)
+    filled = np.concatenate([curve.years[~np.isnan(curve.filled)] for curve in page.curves])
+    if filled.size:
+        first, last = history.get_xlim()
+        history.set_xlim(min(first, filled.min() - 1), max(last, filled.max() + 1))
+        handles.append(Line2D([], [], color="0.2", marker="x", ls="", label=style.FILLED_TEXT))
     for ax in frequency, history:
         ax.set(yscale="log" if is_log else "linear", ylim=(low, high))
         if is_log:
@@ -115,7 +120,9 @@ def _zeros_apart(ax: Axes, x: Array, y: Array, colour: str, floor: float | None)
 
 def _frequency(ax: Axes, curve: Curve, look: dict[str, Any], floor: float | None) -> None:
     ax.plot(curve.periods, curve.levels, color=look["color"], linewidth=1.2)
-    periods = 1 / moments.positions(-curve.values if curve.fitted.upper else curve.values)
+    fitted = np.fmax(curve.values, curve.filled)
+    periods = 1 / moments.positions(-fitted if curve.fitted.upper else fitted)
+    _filled(ax, periods, curve, look["color"])
     values = _zeros_apart(ax, periods, curve.values, look["color"], floor)
     ax.plot(periods, values, linestyle="", **look)
 
@@ -123,6 +130,12 @@ def _frequency(ax: Axes, curve: Curve, look: dict[str, Any], floor: float | None
 def _history(ax: Axes, curve: Curve, look: dict[str, Any], floor: float | None) -> None:
     values = _zeros_apart(ax, curve.years, curve.values, look["color"], floor)
     ax.plot(curve.years, values, linewidth=0.7, **look)
+    _filled(ax, curve.years, curve, look["color"])
+
+
+def _filled(ax: Axes, x: Array, curve: Curve, colour: str) -> None:
+    if not np.isnan(curve.filled).all():
+        ax.plot(x, curve.filled, "x", color=colour, ms=3, mew=0.7)
 
 
 def _levels(ax: Axes, entries: list[Entry], colour: str, low: float) -> None:
