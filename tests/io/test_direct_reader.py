@@ -65,7 +65,7 @@ def test_both_readers_give_the_same_bits(tmp_path_factory, data):
     storage = {"contiguous": True}
     if draw(st.integers(0, 3)):
         storage = {name: draw(st.booleans()) for name in ("zlib", "shuffle", "fletcher32")}
-        storage["chunksizes"] = [draw(st.integers(1, size)) for size in shape]
+        storage["chunksizes"] = [draw(st.just(size) | st.integers(1, size)) for size in shape]
     path = tmp_path_factory.mktemp("bits") / "in.nc"
     with netCDF4.Dataset(path, "w") as file:
         dims = [file.createDimension(f"d{axis}", size) for axis, size in enumerate(shape)]
@@ -77,7 +77,7 @@ def test_both_readers_give_the_same_bits(tmp_path_factory, data):
     expected, box = by_library(path), draw(boxes(shape))
     with without_library(), pytest.MonkeyPatch.context() as patch:
         patch.setattr(direct, "SHORT_ROW_BYTES", draw(st.sampled_from([8, 100, 10_000])))
-        patch.setattr(direct, "BUFFER_BYTES", 200)
+        patch.setattr(direct, "BUFFER_BYTES", draw(st.sampled_from([20, 200, 10_000])))
         assert_same_bits(variable(path, expected)[box], expected[box])
         assert_same_bits(variable(path, expected)[...], expected)
 

@@ -2,8 +2,9 @@
 
 import os
 from io import FileIO
-from itertools import product
+from itertools import groupby, product
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,17 @@ from xlowflow.kernels.arrays import Array, batches
 Box = tuple[slice, ...]
 #: It is cheaper to read through a row of this size than to ask for its parts one by one.
 SHORT_ROW_BYTES = 2**14
-BUFFER_BYTES = 2**20
+#: Small chunks and short rows are read in batches of this size, which stay in the cache.
+BUFFER_BYTES = 2**19
+
+
+class _Chunk(NamedTuple):
+    offset: int
+    size: int
+    skipped: int
+    #: What it shares with the box, as it counts that and as the box does.
+    inside: Box
+    in_box: Box
 
 
 def read_box(file: FileIO, layout: Layout, box: Box) -> Array:
@@ -31,21 +42,54 @@ def read_box(file: FileIO, layout: Layout, box: Box) -> Array:
 
 def _read_chunks(file: FileIO, layout: Chunked, box: Box, values: Array) -> None:
     cuts = [_cuts(part, size) for part, size in zip(box, layout.chunk_shape, strict=True)]
-    entries = layout.index[tuple(slice(own[0][0], own[-1][0] + 1) for own in cuts)]
-    spare = np.empty(layout.chunk_shape, layout.dtype)
-    for cut, (offset, size, skipped) in zip(
-        product(*cuts), entries.reshape(-1, 3).tolist(), strict=True
-    ):
-        _, in_chunk, in_box = zip(*cut, strict=True)
-        target = values[in_box]
-        if offset == UNWRITTEN:
-            target[...] = layout.fill
-            continue
+    numbers, inside, in_box = zip(*(zip(*own, strict=True) for own in cuts), strict=True)
+    entries = layout.index[tuple(slice(own[0], own[-1] + 1) for own in numbers)].reshape(-1, 3)
+    written = []
+    for entry, *parts in zip(entries.tolist(), product(*inside), product(*in_box), strict=True):
+        chunk = _Chunk(*entry, *parts)
+        if chunk.offset == UNWRITTEN:
+            values[chunk.in_box] = layout.fill
+        else:
+            written.append(chunk)
+    at_once = BUFFER_BYTES // (prod(layout.chunk_shape) * values.itemsize)
+    for skipped, group in groupby(written, lambda chunk: chunk.skipped):
         filters = [code for bit, code in enumerate(layout.filters) if not skipped >> bit & 1]
-        in_place = target.shape == layout.chunk_shape and target.flags.c_contiguous
-        undo(_bytes_at(file, offset, size), filters, target if in_place else spare)
-        if not in_place:
-            target[...] = spare[in_chunk]
+        alike = list(group)
+        for batch in batches(len(alike), at_once):
+            _read_batch(file, layout, alike[batch], filters, values)
+
+
+def _read_batch(
+    file: FileIO, layout: Chunked, chunks: list[_Chunk], filters: list[int], values: Array
+) -> None:
+    shape = (len(chunks), *layout.chunk_shape)
+    rows = values[chunks[0].in_box[0].start : chunks[-1].in_box[0].stop]
+    # Chunks of whole rows, such as a day each, are put straight in their place.
+    whole_rows = all(
+        chunks[0].inside[axis] == slice(0, layout.chunk_shape[axis]) == slice(0, values.shape[axis])
+        for axis in range(1, values.ndim)
+    )
+    step = layout.chunk_shape[0]
+    if whole_rows and len(rows) == len(chunks) * step and _are_whole(chunks, step):
+        undo(_stored_bytes(file, chunks), filters, rows.reshape(shape))
+        return
+    decoded = np.empty(shape, layout.dtype)
+    undo(_stored_bytes(file, chunks), filters, decoded)
+    for chunk, own in zip(chunks, decoded, strict=True):
+        values[chunk.in_box] = own[chunk.inside]
+
+
+def _are_whole(chunks: list[_Chunk], step: int) -> bool:
+    return all(chunk.inside[0] == slice(0, step) for chunk in chunks)
+
+
+def _stored_bytes(file: FileIO, chunks: list[_Chunk]) -> list[Array]:
+    start = min(chunk.offset for chunk in chunks)
+    size = max(chunk.offset + chunk.size for chunk in chunks) - start
+    if size > 2 * sum(chunk.size for chunk in chunks):  # scattered among other variables
+        return [_bytes_at(file, chunk.offset, chunk.size) for chunk in chunks]
+    stored = _bytes_at(file, start, size)
+    return [stored[chunk.offset - start :][: chunk.size] for chunk in chunks]
 
 
 def _cuts(part: slice, size: int) -> list[tuple[int, slice, slice]]:
@@ -83,11 +127,11 @@ def _read_rows(file: FileIO, layout: Contiguous, box: Box, values: Array) -> Non
             target[batch] = rows[:, *box[axis + 1 :]]
 
 
-def _bytes_at(file: FileIO, offset: int, size: int) -> bytes:
+def _bytes_at(file: FileIO, offset: int, size: int) -> Array:
     if hasattr(os, "pread"):
-        return os.pread(file.fileno(), size, offset)
-    file.seek(offset)
-    return file.read(size)
+        return np.frombuffer(os.pread(file.fileno(), size, offset), np.uint8)
+    _read_into(file, offset, stored := np.empty(size, np.uint8))
+    return stored
 
 
 def _read_into(file: FileIO, offset: int, target: Array) -> None:

@@ -1,4 +1,4 @@
-"""Undoing HDF5's filters on a stored chunk, with the GIL released for all the heavy work."""
+"""Undoing HDF5's filters on stored chunks, with the GIL released for all the heavy work."""
 
 from collections.abc import Sequence
 
@@ -17,22 +17,34 @@ class UnreadableChunk(Exception):
     """The bytes are not what the file's index promises."""
 
 
-def undo(stored: bytes, filters: Sequence[int], target: Array) -> None:
-    """Fill the contiguous `target` with the values that went through these filters."""
-    data = np.frombuffer(stored, np.uint8)
-    result = target.reshape(-1).view(np.uint8)
+def undo(chunks: Sequence[Array], filters: Sequence[int], target: Array) -> None:
+    """Fill the contiguous `target`, over (chunk, ...), from bytes that went through the filters.
+
+    Small chunks are taken many at a time, since threads queue for the GIL after every step.
+    """
+    result = target.reshape(len(chunks), -1).view(np.uint8)
+    most = result.shape[1] + CHECKSUM_BYTES * filters.count(FLETCHER32)
     for position, code in reversed(list(enumerate(filters))):
         if code == DEFLATE:
-            data = _inflated(data, len(result) + CHECKSUM_BYTES * filters.count(FLETCHER32))
+            chunks = [_inflated(chunk, most) for chunk in chunks]
         elif code == FLETCHER32:
-            data = _verified(data)
+            chunks = [_verified(chunk) for chunk in chunks]
+        elif position == 0:
+            _unshuffle(_stacked(chunks, result.shape[1]), target.itemsize, result)
+            return
         else:
-            is_last = position == 0 and len(data) == len(result)
-            data = _unshuffled(data, target.itemsize, result if is_last else np.empty_like(data))
-    if len(data) != len(result):
+            shuffled = _stacked(chunks, len(chunks[0]))
+            _unshuffle(shuffled, target.itemsize, rows := np.empty_like(shuffled))
+            chunks = list(rows)
+    result[:] = _stacked(chunks, result.shape[1])
+
+
+def _stacked(chunks: Sequence[Array], size: int) -> Array:
+    if any(len(chunk) != size for chunk in chunks):
         raise UnreadableChunk
-    if data is not result:
-        result[:] = data
+    if len(chunks) == 1:
+        return chunks[0][None]
+    return np.frombuffer(b"".join(chunk.data for chunk in chunks), np.uint8).reshape(-1, size)
 
 
 def _inflated(data: Array, most: int) -> Array:
@@ -44,14 +56,13 @@ def _inflated(data: Array, most: int) -> Array:
         raise UnreadableChunk from error
 
 
-def _unshuffled(data: Array, itemsize: int, result: Array) -> Array:
+def _unshuffle(rows: Array, itemsize: int, result: Array) -> None:
     """Shuffling puts all first bytes first, then all second bytes; a remainder stays as it is."""
-    count = len(data) // itemsize
+    count = rows.shape[1] // itemsize
     whole = count * itemsize
     for byte in range(itemsize):
-        result[byte:whole:itemsize] = data[byte * count : (byte + 1) * count]
-    result[whole:] = data[whole:]
-    return result
+        result[:, byte:whole:itemsize] = rows[:, byte * count : (byte + 1) * count]
+    result[:, whole:] = rows[:, whole:]
 
 
 def _verified(data: Array) -> Array:
