@@ -4,7 +4,7 @@ Each task takes a run of short blocks, one at a time, and keeps only partial res
 every cell that is complete or empty. A year with other cells is read once more, for those alone.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
@@ -24,8 +24,8 @@ from xlowflow.blocks.tokens import fingerprint
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily.cleaning import as_float
 from xlowflow.kernels.daily.gaps import Year
-from xlowflow.kernels.daily.minima import FIELDS, MinimaRule, overlap
-from xlowflow.kernels.daily.partial_minima import PlacedYear, Scanned, conclude, place, scan
+from xlowflow.kernels.daily.minima import FIELDS, MinimaRule, blank_result, overlap
+from xlowflow.kernels.daily.partial_minima import PlacedYear, Scanned, conclude, extend, place, scan
 
 #: The steps of one task: few enough that a short record gives every thread some work.
 RUN_STEPS = 80
@@ -69,6 +69,10 @@ def in_short_blocks(
     runs = _runs(edges, placed, max(RUN_STEPS, 3 * max(rule.durations)))
     steps = [range(edges[run.start], edges[run.stop]) for run in runs]
     met = [[year for year in placed if year.own and overlap(year.covered, own)] for own in steps]
+    runs_of = [
+        [number for number, own in enumerate(steps) if year.own and overlap(year.covered, own)]
+        for year in placed
+    ]
     graph: dict[Any, Any] = {}
     for block in product(*map(range, data.numblocks[1:])):
         for number, run in enumerate(runs):
@@ -83,11 +87,14 @@ def in_short_blocks(
                 return None
             again = _Rereading(own, [part for _, part in parts], Folder())
             own_rows = rows[year.needed.start : year.needed.stop]
-            graph[(name, index, *block)] = (
-                partial(_year, job, year, own_rows, shape, again),
-                [(scans, number, *block) for number, found in enumerate(met) if year in found],
-                shared_keys(own),
-            )
+            # The runs are added one by one, so that each can be let go of.
+            so_far = None
+            for number in runs_of[index]:
+                key = (f"so-far-{scans}", index, number, *block)
+                graph[key] = (partial(_extend, year, rule), so_far, (scans, number, *block))
+                so_far = key
+            finish = partial(_year, job, year, own_rows, shape, again)
+            graph[(name, index, *block)] = (finish, so_far, shared_keys(own))
     # What is shared may lie in any layer, which must then not be fused away.
     base = HighLevelGraph(
         {**data.dask.layers, name: MaterializedLayer(graph)},
@@ -125,6 +132,11 @@ def _scan(
         return scan(map(_flat, make_blocks(recipes, shared)), first, years, rule)
 
 
+def _extend(year: PlacedYear, rule: MinimaRule, before: Scanned | None, run: Scanned) -> Scanned:
+    with np.errstate(all="ignore"):
+        return extend(year, rule, before, run)
+
+
 @dataclass(frozen=True)
 class _Rereading:
     recipes: list[Recipe]
@@ -145,13 +157,16 @@ def _year(
     rows: Array,
     shape: tuple[int, ...],
     again: _Rereading,
-    runs: Sequence[Scanned],
+    scanned: Scanned | None,
     shared: list[Any],
 ) -> Fields:
-    with np.errstate(all="ignore"):
-        found, awkward = conclude(runs, year, job.rule, prod(shape))
-    result = {name: found.pop(name) for name in job.names}
-    found.clear()
+    empty = blank_result(job.rule, 1, year.year.stop - year.year.start)
+    result = {name: empty[name].repeat(prod(shape), axis=1) for name in job.names}
+    awkward = np.empty(0, np.intp)
+    if scanned is not None:
+        settled, found, awkward = conclude(scanned.years[year.year], year, job.rule)
+        for name, values in result.items():
+            values[:, settled] = found[name]
     for batch, slab in again.slabs(awkward, shared) if len(awkward) else ():
         with np.errstate(all="ignore"):
             fields = job.work([year.year], rows, [slab])

@@ -5,8 +5,8 @@ A cell that shows anything but plain flows is marked as odd, and left to `year_m
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
-from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -28,7 +28,7 @@ from xlowflow.kernels.daily.windows import INPUT_BUFFER, window_sums
 from xlowflow.kernels.status import Status
 
 #: Fewer new steps than this are not worth a pass over the kept ones.
-LEAST_NEW_STEPS = 12
+LEAST_NEW_STEPS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,6 +143,7 @@ def _plain_stretches(
     """The cells with plain flows only. What the others hold is noted in `found`."""
     spans = [span for placed in years for span in (placed.own, placed.covered)]
     ends = sorted({end for span in spans for end in (span.start, span.stop)})
+    cells, usual = np.empty(0, np.intp), np.empty(0, bool)
     for block in blocks:
         if not found:
             found |= {placed.year: Lowest(rule, block.shape[1], block.dtype) for placed in years}
@@ -158,7 +159,8 @@ def _plain_stretches(
                     found[placed.year].odd |= ~plain
                 if low in placed.own:
                     found[placed.year].present |= present
-            cells = np.flatnonzero(plain)
+            if not np.array_equal(plain, usual):
+                cells, usual = np.flatnonzero(plain), plain
             yield Stretch(low, cells, piece if plain.all() else piece.take(cells, axis=1))
         first = stop
         block = piece = np.empty(0)  # or it would stay while the next is read
@@ -193,9 +195,9 @@ def _copied(stretches: Sequence[Stretch], steps: range) -> list[Stretch]:
 
 def _on_same_cells(stretches: Sequence[Stretch]) -> tuple[Array, list[Array]]:
     cells = stretches[0].cells
-    if all(np.array_equal(stretch.cells, cells) for stretch in stretches[1:]):
+    if all(own.cells is cells or np.array_equal(own.cells, cells) for own in stretches):
         return cells, [stretch.values for stretch in stretches]
-    counts = np.bincount(reduce(np.append, [stretch.cells for stretch in stretches]))
+    counts = np.bincount(np.concatenate([stretch.cells for stretch in stretches]))
     cells, pieces = np.flatnonzero(counts), []
     for stretch in stretches:
         pieces.append(np.full((len(stretch.values), len(cells)), np.nan, stretch.values.dtype))
@@ -230,30 +232,34 @@ def _lower_all(
                 found[placed.year].lower(index, cells[batch], sums.min(axis=0), step)
 
 
-def conclude(
-    runs: Sequence[Scanned], placed: PlacedYear, rule: MinimaRule, cells: int
-) -> tuple[Fields, Array]:
-    """The year's `FIELDS` from the runs that cover it, and the cells that need the gap rule."""
-    year = placed.year
-    result = blank_result(rule, cells, year.stop - year.start)
-    if not placed.own:
-        return result, np.empty(0, np.intp)
-    lowest = Lowest(rule, cells, runs[0].years[year].sums.dtype)
-    for run in runs:
-        lowest.add(run.years[year])
-    for before, after in pairwise(runs):
+def extend(placed: PlacedYear, rule: MinimaRule, before: Scanned | None, run: Scanned) -> Scanned:
+    """One year so far, with the run that follows. Neither of them is changed."""
+    lowest = run.years[placed.year]
+    if before is not None:
+        lowest = deepcopy(lowest)
+        lowest.add(before.years[placed.year])
         if before.tail:
-            _lower_all([*before.tail, *after.head], [placed], {year: lowest}, rule)
-    settled, absent = ~lowest.odd, year.stop - year.start - len(placed.own)
-    if gaps.too_many_missing(absent, rule.missing, year.share):
-        result["status"][:, settled] = Status.TOO_MANY_MISSING
-    elif placed.starts is None:
-        settled[:] = False
-    else:
-        result["minimum"][:] = lowest.sums
+            _lower_all([*before.tail, *run.head], [placed], {placed.year: lowest}, rule)
+    return Scanned({placed.year: lowest}, [], run.tail)
+
+
+def conclude(lowest: Lowest, placed: PlacedYear, rule: MinimaRule) -> tuple[Array, Fields, Array]:
+    """The cells that are settled, their `FIELDS`, and those that need the gap rule."""
+    year = placed.year
+    absent = year.stop - year.start - len(placed.own)
+    rejected = gaps.too_many_missing(absent, rule.missing, year.share)
+    settled = ~lowest.odd & (rejected | (placed.starts is not None))
+    cells = np.flatnonzero(settled)
+    result = blank_result(rule, len(cells), absent)
+    if rejected:
+        result["status"][:] = Status.TOO_MANY_MISSING
+    elif placed.starts is not None:
+        result["minimum"][:] = lowest.sums[:, cells]
         if lowest.step is not None:
             leads = np.array([rule.lead(duration) for duration in rule.durations])
-            result["day"][:] = lowest.step + leads[:, None] + (placed.shift - year.start + 1)
-        finish_complete(result, settled, placed.starts, year, rule)
-    result["n_missing"][:, settled] = absent
-    return result, np.flatnonzero(lowest.present & ~settled)
+            result["day"][:] = (
+                lowest.step[:, cells] + leads[:, None] + placed.shift - year.start + 1
+            )
+        finish_complete(result, np.ones(len(cells), bool), placed.starts, year, rule)
+        result["n_missing"][:] = absent
+    return cells, result, np.flatnonzero(lowest.present & ~settled)
