@@ -16,11 +16,14 @@ from tests.benchmarks import (
     pooling,
     regions,
     statistics,
+    targets,
 )
 
 SECTIONS = {
     "main": grids.main_case,
-    "compressed": grids.compressed,
+    "compressed": targets.compressed,
+    "wide": targets.wide,
+    "cdo": targets.cdo,
     "shapes": grids.shapes,
     "scaling": grids.scaling,
     "graph": large.graph,

@@ -12,7 +12,6 @@ from tests.benchmarks.tools import (
     show,
     side_by_side,
     target,
-    yearly_files,
 )
 
 
@@ -41,12 +40,13 @@ def main_case(folder):
     def reading():
         opened(path).max("time", skipna=False).compute()
 
-    read, ours, theirs = np.min(
-        [[*side_by_side([reading, design(path)], 5), seconds(with_xclim, 1)] for _ in range(3)],
-        axis=0,
+    works = [reading, design(path, opener=xlowflow.open_flow), design(path)]
+    read, ours, by_xarray, theirs = np.min(
+        [[*side_by_side(works, 5), seconds(with_xclim, 1)] for _ in range(3)], axis=0
     )
     show("just reading 100 x 100 cells x 40 years", read)
     show("xlowflow, to the 7Q10", ours)
+    show("the same, opened by xarray", by_xarray)
     show("xclim frequency_analysis", theirs)
     show("plain xarray, to the minima only", seconds(with_xarray, 2))
     target("xclim / xlowflow", theirs / ours, at_least=20)
@@ -54,17 +54,6 @@ def main_case(folder):
     alike = opened(path).lowflow.design_flow(window="trailing", missing="ignore", clip=False)
     difference = abs(alike.values / with_xclim().squeeze().values - 1).max()
     show("largest difference from xclim, under its conventions", difference, "relative")
-
-
-def compressed(folder):
-    pattern = yearly_files(folder, "zlib", (100, 100), zlib=True)
-
-    def reading():
-        xlowflow.open_flow(pattern).max("time", skipna=False).compute()
-
-    read, ours = side_by_side([reading, design(pattern, opener=xlowflow.open_flow)], 3)
-    show("just reading 40 compressed files", read)
-    target("to the 7Q10 / reading", ours / read, at_most=1.2)
 
 
 def _with_gaps(flow):
