@@ -167,7 +167,8 @@ def _require_agreement(grid: Grid, lon: xr.DataArray, lat: xr.DataArray) -> None
     columns, rows = (slice(None, None, len(a.order) // 20 + 1) for a in (grid.x, grid.y))
     cells = {grid.x.dim: grid.x.order[columns], grid.y.dim: grid.y.order[rows]}
     degrees = [c.isel(cells).transpose(grid.y.dim, grid.x.dim).values for c in (lon, lat)]
-    x, y = pyproj.Transformer.from_crs("EPSG:4326", grid.crs, always_xy=True).transform(*degrees)
+    to_grid = pyproj.Transformer.from_crs("EPSG:4326", grid.crs, always_xy=True)
+    x, y = to_grid.transform(degrees[0], degrees[1])
     off = np.hypot(
         (x - grid.x.centres[columns]) / grid.x.step, (y - grid.y.centres[rows, None]) / grid.y.step
     )[np.isfinite(degrees[0] + degrees[1])]

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xlowflow.cli import arguments, formats, outputs, schedulers
 from xlowflow.core import checks
+from xlowflow.core.types import Negative, Stamp
 from xlowflow.io.files import expand
 from xlowflow.io.opening import open_flow
 from xlowflow.kernels.status import Status
@@ -28,13 +29,13 @@ def map_files(
     plot: Path | None,
     return_period: list[float],
     standard: str,
-    negative: str,
+    negative: Negative,
     clip: bool,
     crs: str | None,
     min_mean_flow: float | None,
     scheduler: str,
     workers: int | None,
-    stamp: str = "start",
+    stamp: Stamp = "start",
     pooled: bool = False,
     **options: Any,
 ) -> str:

@@ -84,7 +84,7 @@ def _cell(sheet: Any, value: Any, rounded: bool) -> Any:
     if pd.isna(value) or value == "":
         return None
     if isinstance(value, int | float | np.number) and np.isfinite(value):
-        if abs(value) >= 10**11 and isinstance(value, int | np.integer):
+        if isinstance(value, int | np.integer) and int(value) >= 10**11:
             return _text_cell(sheet, str(value))  # a long id, which would show as 7.12E+11
         return _rounded_cell(sheet, value) if rounded and value else value
     return _text_cell(sheet, str(value))

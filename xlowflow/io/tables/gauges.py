@@ -127,7 +127,7 @@ def _details(
             texts = table.body.texts[codes[firsts]]
             with suppress(ValueError):  # a position in degrees and minutes is left out
                 if name in POSITIONS:
-                    texts = [float(text.replace(",", ".") or "nan") for text in texts]
+                    texts = np.array([float(text.replace(",", ".") or "nan") for text in texts])
                 details[name] = dict(zip(stations, texts, strict=True))
     return details
 

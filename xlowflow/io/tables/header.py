@@ -190,7 +190,7 @@ def _time_texts(body: Cells, columns: list[int]) -> Array:
 def _require_dates(body: Cells, dated: Array, texts: Array, date_format: str | None) -> None:
     """Rows without a date may describe the columns above the values, or sum them up below."""
     first, last = (np.flatnonzero(dated)[[0, -1]]) if dated.any() else (len(body), len(body))
-    for index in np.flatnonzero(~dated):
+    for index in np.flatnonzero(~dated).tolist():
         row = [cell for cell in body.row(index) if cell]
         if RDB_FORMAT.fullmatch(texts[index]) or all(map(_is_unit, row)):
             continue

@@ -7,7 +7,7 @@ import numpy as np
 
 from xlowflow.io.tables import dates, names
 from xlowflow.io.tables.cells import Cells
-from xlowflow.io.tables.header import Table, listed
+from xlowflow.io.tables.header import SEARCHED_ROWS, Table, listed
 
 DISCHARGE, DAILY_MEAN, UNITS = "00060", "00003", "ft3/s"
 #: As 68478_00060_00003 (RDB), 00060_Mean (Python's dataretrieval) and X_00060_00003 (R's).
@@ -26,8 +26,9 @@ def is_usgs(header: list[str]) -> bool:
 
 def sections(cells: Cells) -> list[Cells]:
     """An RDB file has a header for each site, and their columns differ."""
-    top = np.unique(cells.codes[:300, :300])
-    codes = [code for code in top if AGENCY.fullmatch(names.words(cells.texts[code]))]
+    top = np.unique(cells.codes[:SEARCHED_ROWS]).tolist()
+    worded = [code for code in top if cells.texts[code][:1].isalpha()]
+    codes = [code for code in worded if AGENCY.fullmatch(names.words(str(cells.texts[code])))]
     starts = np.flatnonzero(np.isin(cells.codes, codes).any(axis=1))[1:]
     edges = [0, *starts, len(cells)]
     return [cells.take(slice(edges[i], edges[i + 1])) for i in range(len(edges) - 1)]
