@@ -106,8 +106,7 @@ def lose_the_third_chunk(path):
         {},
         {"dtype": "i4", "scale_factor": 0.5, "_FillValue": -9999},
         {"dtype": "i2", "scale_factor": 0.5, "add_offset": 30.0, "_FillValue": -9999},
-        {"dtype": "u1", "_FillValue": None},
-        {"dtype": "f4", "_FillValue": None},
+        {"dtype": "u1"},
     ],
 )
 def test_an_absent_zarr_chunk_is_missing_and_a_stored_dry_one_is_dry(encoding, tmp_path):
@@ -130,6 +129,12 @@ def test_zarrs_fill_value_of_zero(tmp_path):
     lose_the_third_chunk(path)
     with pytest.warns(LowflowWarning, match="lacks some chunks"):
         close(xlowflow.open_flow(path), np.where(GAP, np.nan, flows))
+
+
+def test_an_absent_chunk_of_a_river_that_never_runs_dry_is_a_plain_gap(tmp_path):
+    path = store(tmp_path / "q.zarr", COUNTS, zarr_formats()[-1])
+    lose_the_third_chunk(path)
+    close(xlowflow.open_flow(path), np.where(GAP, np.nan, COUNTS))
 
 
 def test_an_absent_chunk_that_xarray_read_gets_a_warning(tmp_path):

@@ -56,7 +56,9 @@ class WrittenChunks:
             if not (suspect := values == self.marker).any():
                 return values
             absent = suspect & (self.array[box] != self.marker)  # it may be a stored number too
-        if self.warning and absent.any():
+            # Beside stored flows that never fall to zero, an absent chunk is plainly a gap.
+            may_be_dry = absent.all() or (values == (self.array.fill_value or 0)).any()
+        if self.warning and absent.any() and may_be_dry:
             self.warning()
         if values.dtype.kind == "f":
             return np.where(absent, values.dtype.type("nan"), values)
