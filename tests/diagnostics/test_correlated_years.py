@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import stats
 
 from tests.benchmarks.calibration import PARENTS, correlated
-from tests.support import annual, close, has, quiet
+from tests.support import annual, close, gauge, has, quiet
 from xlowflow import Status, tutorial
 from xlowflow.kernels.inference.contradiction import contradicted
 
@@ -87,3 +87,10 @@ def test_two_years_far_below_a_hundred_year_limit_are_flagged(method):
         model.lowflow.interval(value=xr.DataArray(55.0), method=method),
     ):
         assert has(limits.status, Status.CONTRADICTED).tolist() == [False, True]
+
+
+def test_the_record_at_klamath_iron_gate_contradicts_its_hundred_year_limit():
+    minima = gauge("usgs_11516530_klamath_iron_gate.csv").lowflow.minima(standard="usgs")
+    limits = minima.lowflow.fit(standard="usgs").lowflow.interval([10, 100])
+    assert (minima < limits.lower[1]).sum() == 2
+    assert has(limits.status, Status.CONTRADICTED).tolist() == [False, True]
