@@ -82,6 +82,26 @@ def test_both_readers_give_the_same_bits(tmp_path_factory, data):
         assert_same_bits(variable(path, expected)[...], expected)
 
 
+@settings(max_examples=60, deadline=None, derandomize=True, phases=[Phase.generate])
+@given(st.data())
+def test_both_readers_give_the_same_bits_of_classic_files(tmp_path_factory, data):
+    draw = data.draw
+    shape = draw(st.lists(st.integers(1, 7), min_size=1, max_size=3))
+    form = draw(st.sampled_from(["CLASSIC", "64BIT_OFFSET", "64BIT_DATA"]))
+    kinds = draw(st.lists(st.sampled_from(["f4", "f8", "i1", "i2", "i4"]), min_size=1, max_size=3))
+    path = tmp_path_factory.mktemp("classic") / "in.nc"
+    with netCDF4.Dataset(path, "w", format=f"NETCDF3_{form}") as file:
+        sizes = [draw(st.sampled_from([None, shape[0]])), *shape[1:]]
+        dims = [file.createDimension(f"d{axis}", size) for axis, size in enumerate(sizes)]
+        for number, kind in enumerate(kinds):
+            file.createVariable(f"q{number}", kind, dims)[:] = any_bits(shape, kind, number)
+    name, box = f"q{draw(st.integers(0, len(kinds) - 1))}", draw(boxes(shape))
+    expected = by_library(path, name)
+    with without_library(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(direct, "SHORT_ROW_BYTES", draw(st.sampled_from([8, 100, 10_000])))
+        assert_same_bits(variable(path, expected, name)[box], expected[box])
+
+
 @pytest.mark.parametrize("checksum", [False, True])
 def test_chunks_that_skipped_a_filter(checksum, tmp_path):
     values, path = any_bits((4, 70_000), "f4"), tmp_path / "in.nc"

@@ -1,12 +1,14 @@
-"""The length that the header of a classic NetCDF file (formats 1, 2 and 5) promises.
+"""Where the header of a classic NetCDF file (formats 1, 2 and 5) puts the values.
 
 The NetCDF library reads the lost end of such a file as zeros, which look like drought. The layout
 is that of the NetCDF User's Guide, "File Format Specifications".
 """
 
+from dataclasses import dataclass
 from math import prod
 from typing import BinaryIO
 
+LONGEST_NAME = 2**16
 TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
 
@@ -37,13 +39,28 @@ class _Header:
     def skip(self, item_bytes: int = 1) -> None:
         self.file.seek(_padded(self.count() * item_bytes), 1)
 
+    def name(self) -> str:
+        if (length := self.count()) > LONGEST_NAME:
+            raise ValueError
+        return self.file.read(_padded(length))[:length].decode(errors="replace")
+
     def skip_attributes(self) -> None:
         for _ in self.entries():
             self.skip()
             self.skip(TYPE_BYTES[self.number(4)])
 
 
-def _end_of_values(header: _Header) -> int:
+@dataclass(frozen=True)
+class Place:
+    begin: int
+    end: int
+    item_bytes: int
+    #: From one record to the next, for a variable along the unlimited dimension.
+    record_bytes: int | None
+
+
+def read_places(file: BinaryIO) -> dict[str, Place]:
+    header = _Header(file)
     records = header.count()
     if records == 256**header.count_bytes - 1:  # written as a stream: the length gives the number
         records = 0
@@ -52,28 +69,29 @@ def _end_of_values(header: _Header) -> int:
         header.skip()
         lengths.append(header.count())
     header.skip_attributes()
-    ends, in_records = [0], []
+    places, in_records = {}, []
     for _ in header.entries():
-        header.skip()
+        name = header.name()
         shape = [lengths[header.count()] for _ in range(header.count())]
         header.skip_attributes()
-        size = TYPE_BYTES[header.number(4)] * prod(length for length in shape if length)
+        item = TYPE_BYTES[header.number(4)]
+        size = item * prod(length for length in shape if length)
         header.count()  # the size again, which overflows for large variables
         begin = header.number(header.offset_bytes)
         if shape and shape[0] == 0:
-            in_records.append((begin, size))
+            in_records.append((name, begin, item, size))
         else:
-            ends.append(begin + size)
-    if records and in_records:
-        alone = len(in_records) == 1  # and then its records are not padded
-        step = in_records[0][1] if alone else sum(_padded(size) for _, size in in_records)
-        ends += [begin + (records - 1) * step + size for begin, size in in_records]
-    return max(ends)
+            places[name] = Place(begin, begin + size, item, None)
+    sizes = [size for *_, size in in_records]
+    step = sizes[0] if len(sizes) == 1 else sum(map(_padded, sizes))  # one alone is not padded
+    for name, begin, item, size in in_records if records else ():
+        places[name] = Place(begin, begin + (records - 1) * step + size, item, step)
+    return places
 
 
 def is_whole(file: BinaryIO, size: int) -> bool:
     """Whether a file of `size` bytes holds its header and every value that this declares."""
     try:
-        return _end_of_values(_Header(file)) <= size
+        return all(place.end <= size for place in read_places(file).values())
     except (EOFError, KeyError, IndexError, OverflowError, OSError, ValueError):
         return False

@@ -105,25 +105,30 @@ def _cuts(part: slice, size: int) -> list[tuple[int, slice, slice]]:
 
 
 def _read_rows(file: FileIO, layout: Contiguous, box: Box, values: Array) -> None:
-    shape = layout.shape
-    strides = [prod(shape[axis + 1 :]) * values.itemsize for axis in range(len(shape))]
-    # Along this axis, whole rows are read in one piece.
+    shape, item = layout.shape, values.itemsize
+    row_bytes = [prod(shape[axis + 1 :]) * item for axis in range(len(shape))]
+    strides = [layout.record_bytes or row_bytes[0], *row_bytes[1:]]
+
+    def is_unbroken(axis: int) -> bool:
+        return values.shape[axis + 1 :] == shape[axis + 1 :] and strides[axis] == row_bytes[axis]
+
+    # Along this axis, rows are read in one piece, with all that lies between them.
     axis = next(
-        axis
-        for axis, stride in enumerate(strides)
-        if stride <= SHORT_ROW_BYTES or values.shape[axis + 1 :] == shape[axis + 1 :]
+        (i for i, stride in enumerate(strides) if stride <= SHORT_ROW_BYTES or is_unbroken(i)),
+        len(shape) - 1,
     )
-    row_shape = shape[axis + 1 :]
     corner = layout.offset + sum(box[i].start * strides[i] for i in range(axis + 1))
     for outer in np.ndindex(values.shape[:axis]):
         offset = corner + sum(step * stride for step, stride in zip(outer, strides, strict=False))
         target = values[outer]
-        if target.shape[1:] == row_shape:
+        if is_unbroken(axis):
             _read_into(file, offset, target)
             continue
         for batch in batches(len(target), BUFFER_BYTES // strides[axis]):
-            rows = np.empty((batch.stop - batch.start, *row_shape), values.dtype)
-            _read_into(file, offset + batch.start * strides[axis], rows)
+            count = batch.stop - batch.start
+            stored = np.empty((count - 1) * strides[axis] + row_bytes[axis], np.uint8)
+            _read_into(file, offset + batch.start * strides[axis], stored)
+            rows = np.ndarray((count, *shape[axis + 1 :]), values.dtype, stored, 0, strides[axis:])
             target[batch] = rows[:, *box[axis + 1 :]]
 
 

@@ -1,4 +1,4 @@
-"""Where in an HDF5 file the values of a variable lie, as h5py tells it (the 'fast' extra)."""
+"""Where in its file the values of a variable lie. For NetCDF-4, h5py tells (the 'fast' extra)."""
 
 import importlib.util
 from contextlib import AbstractContextManager, nullcontext
@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import netCDF4
 import numpy as np
 
+from xlowflow.io import classic
 from xlowflow.io.filters import KNOWN_FILTERS, SHUFFLE
 from xlowflow.io.netcdf_library import LIBRARY_LOCK
 from xlowflow.kernels.arrays import Array, ceil_div
@@ -24,6 +25,8 @@ class Contiguous:
     dtype: np.dtype
     shape: tuple[int, ...]
     offset: int
+    #: From one step of axis 0 to the next, where other variables lie between them.
+    record_bytes: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,11 +60,34 @@ def _libraries() -> Any:
     return h5py if found and hasattr(h5py.h5d.DatasetID, "chunk_iter") else None
 
 
-def read_layout(file: BinaryIO, group: str, name: str, shape: tuple[int, ...]) -> Layout | None:
+def read_layout(
+    file: BinaryIO, group: str, name: str, shape: tuple[int, ...], dtype: np.dtype
+) -> Layout | None:
     """The layout, or None for anything that must be left to the NetCDF library."""
-    h5py = _libraries()
-    if h5py is None or not shape or file.read(4) != b"\x89HDF":
+    h5py, signature = _libraries(), file.read(4)
+    if h5py is None or not shape or dtype.kind not in "iuf":
         return None
+    if signature.startswith(b"CDF"):
+        return _in_classic(file, name, shape, dtype)
+    layout = _in_hdf5(h5py, file, group, name, shape) if signature == b"\x89HDF" else None
+    return layout if layout and layout.dtype.newbyteorder("=") == dtype else None
+
+
+def _in_classic(
+    file: BinaryIO, name: str, shape: tuple[int, ...], dtype: np.dtype
+) -> Contiguous | None:
+    place = classic.read_places(file).get(name)
+    if place is None or place.item_bytes != dtype.itemsize:
+        return None
+    stored = dtype.newbyteorder(">")
+    return Contiguous(
+        dtype=stored, shape=shape, offset=place.begin, record_bytes=place.record_bytes
+    )
+
+
+def _in_hdf5(
+    h5py: Any, file: BinaryIO, group: str, name: str, shape: tuple[int, ...]
+) -> Layout | None:
     try:
         with _lock_for(h5py), h5py.File(file, "r") as root:
             parent = root[group or "/"]

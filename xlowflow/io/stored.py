@@ -101,8 +101,10 @@ class StoredVariable:
         _layout.cache_clear()
 
     def _read(self, box: Box) -> Array:
-        layout = _layout(self.path, self.identity, self.group, self.variable, self.shape)
-        if layout is not None and layout.dtype.newbyteorder("=") == self.dtype:
+        layout = _layout(
+            self.path, self.identity, self.group, self.variable, self.shape, self.dtype
+        )
+        if layout is not None:
             # Whether an odd chunk is damaged is for the library to say.
             with suppress(UnreadableChunk), FileIO(self.path) as file:
                 return read_box(file, layout, box)
@@ -127,11 +129,16 @@ class StoredVariable:
 
 @lru_cache(maxsize=256)
 def _layout(
-    path: str, identity: FileIdentity, group: str, name: str, shape: tuple[int, ...]
+    path: str,
+    identity: FileIdentity,
+    group: str,
+    name: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype,
 ) -> Layout | None:
     """Kept for the process, not the variable, of which each task on a cluster has a new copy."""
     with open(path, "rb") as file:
-        layout = read_layout(file, group, name, shape)
+        layout = read_layout(file, group, name, shape, dtype)
         if not identity.matches(FileIdentity.of(file.fileno())):
             raise OSError("it changed while it was read")
     return layout
