@@ -180,7 +180,8 @@ def test_a_level_below_zero_is_clipped_and_told_from_a_dry_river():
 
 def test_a_bound_above_the_lowest_year_is_flagged():
     model = annual(np.r_[3, 5 + drawn(stats.lognorm(1.3), 39)]).lowflow.fit("pe3")
-    period = model.lowflow.return_period(3, with_status=True)
+    with pytest.warns(LowflowWarning, match="rarity"):
+        period = model.lowflow.return_period(3, with_status=True)
     assert period.recurrence == np.inf
     assert period.status == Status.BOUND_INSIDE_SAMPLE | Status.OUTSIDE_SUPPORT
 
