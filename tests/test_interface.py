@@ -3,11 +3,13 @@
 import ast
 import inspect
 import pydoc
+import re
 import subprocess
 import sys
 import typing
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -20,6 +22,7 @@ from xlowflow.diagnostics.selection import CRITERIA
 from xlowflow.kernels.distributions.compound import OCCURRENCES
 from xlowflow.kernels.distributions.families import ALIASES, NAMES
 from xlowflow.kernels.statistics.moments import PLOTTING_POSITIONS
+from xlowflow.kernels.status import STATUS_BITS
 from xlowflow.models.annual import ANNUAL
 from xlowflow.plot import PlotAccessor
 from xlowflow.times.calendars import CALENDARS
@@ -77,6 +80,10 @@ def test_every_plot_is_also_a_function():
     assert {name for name in vars(PlotAccessor) if name[0] != "_"} < set(xlowflow.plot.__all__)
 
 
+def test_every_status_is_exact_as_a_float():
+    assert sum(xlowflow.Status) < 2**STATUS_BITS == 2 ** (np.finfo(float).nmant + 1)
+
+
 def test_every_method_is_also_a_function():
     methods = {name for name in vars(xlowflow.LowflowAccessor) if not name.startswith("_")}
     for name in methods - {"plot"}:
@@ -121,15 +128,26 @@ def test_options_are_accepted_in_any_letter_case():
     )
 
 
+def explained_parameters(text):
+    """The names in the section Parameters, each with the text below it."""
+    section = re.search(r"^Parameters\n-+\n(.*?)\n\n\w+\n-+$", text, re.DOTALL | re.MULTILINE)
+    entries = re.findall(r"^(\S[^:\n]*).*((?:\n(?: .*)?)*)", section[1] if section else "", re.M)
+    return {name.strip("* "): body.strip() for names, body in entries for name in names.split(",")}
+
+
 @pytest.mark.parametrize("name", CALLS)
-def test_help_shows_every_parameter_and_an_example(name):
-    text, parameters = inspect.getdoc(CALLS[name]), inspect.signature(CALLS[name]).parameters
+def test_help_is_enough_to_use_a_call(name):
+    call = getattr(CALLS[name], "__wrapped__", CALLS[name])
+    text, parameters = inspect.getdoc(call), inspect.signature(call).parameters
+    assert text.splitlines()[0] in pydoc.render_doc(CALLS[name])
     assert "Returns\n-------" in text
+    assert "Raises\n------" in text or not parameters
     assert ">>> " in text
     assert not PLACEHOLDER.search(text)
-    assert text.splitlines()[0] in pydoc.render_doc(CALLS[name])
-    text = inspect.getdoc(CALLS[name.replace("minima_report", "minima")])
-    assert [p for p in parameters if p not in text.split("Examples")[0]] == []
+    explained = explained_parameters(text)
+    assert set(explained) >= set(parameters)
+    unhelpful = r"((See|As for|As in) [^.;:]*\.)?"
+    assert [key for key, body in explained.items() if re.fullmatch(unhelpful, body)] == []
 
 
 def imports_of(path):

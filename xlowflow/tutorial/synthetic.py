@@ -50,6 +50,11 @@ def synthetic_grid(
     DataArray
         float32, in m3/s, over ``time``, ``lat`` and ``lon``.
 
+    Raises
+    ------
+    ValueError
+        For an unknown calendar, or a size or a change that is out of range.
+
     Examples
     --------
     >>> xlowflow.tutorial.synthetic_grid(20, 30, years=10, calendar="360_day", lazy=True).shape
