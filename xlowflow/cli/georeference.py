@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.core.attributes import is_grid_mapping
 from xlowflow.flow import labels
 from xlowflow.kernels.arrays import Array
 
 #: Of a cell: how far an axis may be from even steps, as one that was rounded is.
 UNEVEN = 0.05
 INSTEAD = "Write NetCDF (.nc), or a table (.csv), which a GIS shows as points"
-#: The names and standard names of the axes that run east and north.
-GEOGRAPHIC = (("lon", "longitude", "nav_lon"), ("lat", "latitude", "nav_lat"))
+#: The names and standard names of the projected axes that run east and north.
 PROJECTED = (
     ("x", "easting", "rlon", "projection_x_coordinate", "grid_longitude"),
     ("y", "northing", "rlat", "projection_y_coordinate", "grid_latitude"),
 )
-DEGREES = ("degrees_east", "degrees_north")
 METRES = {"km": 1000.0, "kilometer": 1000.0, "kilometre": 1000.0, "m": 1.0}
 METRES |= {"meter": 1.0, "metre": 1.0}
 
@@ -46,7 +45,7 @@ def find_grid(data: xr.DataArray, given_crs: str | None) -> Grid:
     import pyproj
 
     crs = _stated_crs(data, given_crs)
-    geographic, projected = _pair(data, GEOGRAPHIC, DEGREES), _pair(data, PROJECTED, ("", ""))
+    geographic, projected = _geographic_pair(data), _projected_pair(data)
     in_degrees = crs is None or (crs.is_geographic and not crs.is_derived)
     axes = _as_axes(geographic) if in_degrees else None
     if axes:
@@ -85,7 +84,7 @@ def find_grid(data: xr.DataArray, given_crs: str | None) -> Grid:
 def _stated_crs(data: xr.DataArray, given: str | None) -> Any:
     import pyproj
 
-    mappings = [c.attrs for c in data.coords.values() if labels.is_grid_mapping(c.attrs)]
+    mappings = [c.attrs for c in data.coords.values() if is_grid_mapping(c.attrs)]
     try:
         if given or not mappings:
             return pyproj.CRS(given) if given else None
@@ -98,19 +97,23 @@ def _stated_crs(data: xr.DataArray, given: str | None) -> Any:
         ) from None
 
 
-def _pair(
-    data: xr.DataArray, names: tuple[tuple[str, ...], ...], units: tuple[str, str]
-) -> list[xr.DataArray]:
-    """The coordinates that run east and north, if there are both."""
+def _geographic_pair(data: xr.DataArray) -> list[xr.DataArray]:
+    """The longitude and the latitude, if there are both."""
+    found = [labels.positions(data, kind) for kind in ("longitude", "latitude")]
+    return [candidates[0] for candidates in found] if all(found) else []
+
+
+def _projected_pair(data: xr.DataArray) -> list[xr.DataArray]:
+    """The projected or rotated coordinates that run east and north, if there are both."""
     pair = []
-    for known, unit, letter in zip(names, units, "XY", strict=True):
+    for known, letter in zip(PROJECTED, "XY", strict=True):
         pair += [
             c
             for name, c in data.coords.items()
             if c.dtype.kind in "iuf"
             if str(name).lower() in known
             or c.attrs.get("standard_name") in known
-            or (c.attrs.get("units") == unit if unit else c.attrs.get("axis") == letter)
+            or c.attrs.get("axis") == letter
         ][:1]
     return pair if len(pair) == 2 else []
 

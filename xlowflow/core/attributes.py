@@ -74,11 +74,13 @@ def require_known_format(attrs: Mapping[Any, Any]) -> None:
         )
 
 
+def is_grid_mapping(attrs: Mapping[Any, Any]) -> bool:
+    return "grid_mapping_name" in attrs or "crs_wkt" in attrs
+
+
 def finish(result: xr.Dataset, attrs: Attrs) -> xr.Dataset:
     """Record the conventions on the Dataset and on each variable, so a variable stands alone."""
-    mappings = [
-        name for name, c in result.coords.items() if {"grid_mapping_name", "crs_wkt"} & set(c.attrs)
-    ]
+    mappings = [name for name, c in result.coords.items() if is_grid_mapping(c.attrs)]
     shared = {
         key: value
         for key, value in attrs.items()

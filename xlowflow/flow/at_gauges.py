@@ -11,7 +11,7 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.blocks.chunks import BLOCK_BYTES
 from xlowflow.blocks.spans import float_type
 from xlowflow.core import checks
-from xlowflow.core.attributes import code_attrs, described, finish, refuse_clash
+from xlowflow.core.attributes import code_attrs, described, finish, is_grid_mapping, refuse_clash
 from xlowflow.core.docstrings import documented
 from xlowflow.core.notices import Notice
 from xlowflow.core.types import Negative, Stamp
@@ -203,7 +203,7 @@ def _candidates(
         for name, c in flow.coords.items()
         if {*c.dims} & {*cells.sizes}
         or (not c.dims and (name in gauges.coords or labels.is_label(name, c.attrs, 0)))
-        or labels.is_grid_mapping(c.attrs)
+        or is_grid_mapping(c.attrs)
     ]
     flow = flow.drop_vars(unwanted)
     step_bytes = flow[0].nbytes / len(cells.points) * nearby.size

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xlowflow.core.attributes import is_grid_mapping
 from xlowflow.kernels.arrays import Array
 
 Attributes = Mapping[Any, Any]
@@ -27,6 +28,14 @@ DEGREES = {
     "latitude": re.compile(r"degrees?(_north|_?N)", re.IGNORECASE),
     "longitude": re.compile(r"degrees?(_east|_?E)", re.IGNORECASE),
 }
+#: For each standard name of a position: the usual names of its coordinate, and the rarer ones.
+POSITION_NAMES = {
+    "latitude": (r"lat|latitude|nav_lat", r"\w+_lat(itude)?"),
+    "longitude": (r"lon|longitude|nav_lon", r"\w+_lon(gitude)?"),
+    "projection_x_coordinate": (r"x", r"easting"),
+    "projection_y_coordinate": (r"y", r"northing"),
+}
+GEOGRAPHIC = ("latitude", "longitude")
 #: Attributes that hold a projection as well-known text.
 PROJECTION_TEXTS = ("crs_wkt", "spatial_ref", "esri_pe_string")
 
@@ -58,6 +67,22 @@ def is_position(name: Hashable, attrs: Attributes) -> bool:
     )
 
 
+def positions(data: xr.DataArray, kind: str) -> list[xr.DataArray]:
+    """The coordinates that may hold the position with this standard name, the likeliest first."""
+    usual, rarer = POSITION_NAMES[kind]
+    numeric = [
+        c
+        for c in data.coords.values()
+        if c.dtype.kind in "iuf" and not str(c.attrs.get("units")).startswith("rad")
+    ]
+
+    def named(pattern: str) -> list[xr.DataArray]:
+        return [c for c in numeric if re.fullmatch(pattern, str(c.name), re.IGNORECASE)]
+
+    stated = [c for c in numeric if kind in (c.attrs.get("standard_name"), _geographic(c.attrs))]
+    return [*named(usual), *stated, *named(rarer)]
+
+
 def is_area(name: Hashable, attrs: Attributes, ndim: int) -> bool:
     """Of the catchment. On a grid, plain "area" is that of a cell."""
     named = AREA_NAME.fullmatch(str(name)) or (str(name).lower() == "area" and ndim < 2)
@@ -68,10 +93,6 @@ def is_label(name: Hashable, attrs: Attributes, ndim: int) -> bool:
     """Whether a variable over the cells belongs with the flow although no attribute ties it."""
     identifies = is_station_id(name, attrs) or is_station_name(name)
     return identifies or is_position(name, attrs) or is_area(name, attrs, ndim)
-
-
-def is_grid_mapping(attrs: Attributes) -> bool:
-    return "grid_mapping_name" in attrs or "crs_wkt" in attrs
 
 
 def grid_mappings(data: xr.Dataset, flow: Hashable) -> list[Hashable]:

@@ -1,6 +1,5 @@
 """Where a flow's cells or gauges lie, their catchment areas, and which lie near each other."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -13,19 +12,12 @@ from xlowflow.flow import labels, units
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array
 from xlowflow.kernels.daily.codes import is_missing
-from xlowflow.kernels.fitting.neighbours import EARTH_RADIUS_KM, unit_vectors
+from xlowflow.kernels.fitting.neighbours import EARTH_RADIUS_KM, arc_km, unit_vectors
 
 #: The reach of a search among river reaches, whose spacing says nothing of their accuracy.
 USUAL_DISTANCE_KM = 10.0
 #: From anywhere in a cell, this many diagonals reach the centres of the eight cells around it.
 DIAGONALS = 1.5
-NAMES = {
-    "latitude": r"(\w+_)?lat(itude)?",
-    "longitude": r"(\w+_)?lon(gitude)?",
-    "projection_x_coordinate": r"x|easting",
-    "projection_y_coordinate": r"y|northing",
-}
-GEOGRAPHIC = ("latitude", "longitude")
 PROJECTED = ("projection_y_coordinate", "projection_x_coordinate")
 
 
@@ -34,18 +26,6 @@ def in_memory(variable: xr.Variable) -> xr.Variable:
     if variable.chunks is None:
         return variable
     return variable.compute() if on_cluster() else variable.compute(scheduler="synchronous")
-
-
-def _position(flow: xr.DataArray, kind: str) -> xr.DataArray | None:
-    def stated(coordinate: xr.DataArray) -> bool:
-        unit = str(coordinate.attrs.get("units", ""))
-        in_degrees = kind in labels.DEGREES and labels.DEGREES[kind].fullmatch(unit)
-        return coordinate.attrs.get("standard_name") == kind or bool(in_degrees)
-
-    numeric = [c for c in flow.coords.values() if c.dtype.kind in "iuf"]
-    named = [c for c in numeric if re.fullmatch(NAMES[kind], str(c.name), re.IGNORECASE)]
-    named.sort(key=lambda c: "_" in str(c.name))
-    return next(iter([*filter(stated, numeric), *named]), None)
 
 
 @dataclass(frozen=True)
@@ -95,18 +75,18 @@ class Sites:
         chords = self.points[sites[rows, columns]] - others.points[rows]
         apart[rows, columns] = np.linalg.norm(chords, axis=1)
         if self.on_globe:
-            apart = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(apart / (2 * EARTH_RADIUS_KM), 1))
+            apart = arc_km(apart / EARTH_RADIUS_KM)
         order = np.argsort(apart, axis=1, kind="stable")
         return np.take_along_axis(sites, order, 1), np.take_along_axis(apart, order, 1)
 
 
 def read_sites(model: xr.DataArray, gauges: xr.DataArray) -> tuple[Sites, Sites]:
     """By latitude and longitude if both have them, else by projected coordinates."""
-    for kinds in GEOGRAPHIC, PROJECTED:
-        found = [_position(flow, kind) for flow in (model, gauges) for kind in kinds]
-        known = [coordinate for coordinate in found if coordinate is not None]
-        if len(known) == len(found):
-            on_globe = kinds is GEOGRAPHIC
+    for kinds in labels.GEOGRAPHIC, PROJECTED:
+        found = [labels.positions(flow, kind) for flow in (model, gauges) for kind in kinds]
+        if all(found):
+            known = [candidates[0] for candidates in found]
+            on_globe = kinds is labels.GEOGRAPHIC
             return _sites(model, known[:2], on_globe), _sites(gauges, known[2:], on_globe)
     raise ValueError(
         "The model and the gauges must both have the coordinates lat and lon, or both x and y of "

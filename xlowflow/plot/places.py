@@ -10,28 +10,22 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 
 from xlowflow.core import checks
+from xlowflow.flow.labels import positions
 from xlowflow.kernels.arrays import Array, ceil_div
 from xlowflow.plot import style
 from xlowflow.plot.layers import Mark
 from xlowflow.plot.scales import Scale
 
-NAMES = {"latitude": ("lat", "latitude", "nav_lat"), "longitude": ("lon", "longitude", "nav_lon")}
 MOST_TICKS = 30
 
 
-def _find(data: xr.DataArray, standard_name: str, unit: str) -> xr.DataArray | None:
-    by_name = [c for name, c in data.coords.items() if str(name).lower() in NAMES[standard_name]]
-    by_attrs = [
-        c
-        for c in data.coords.values()
-        if c.attrs.get("standard_name") == standard_name or c.attrs.get("units") == unit
-    ]
-    return next((c for c in (*by_name, *by_attrs) if c.notnull().any()), None)
+def _find(data: xr.DataArray, kind: str) -> xr.DataArray | None:
+    return next((c for c in positions(data, kind) if c.notnull().any()), None)
 
 
 def geographic_dims(data: xr.DataArray) -> tuple[Hashable, ...]:
     """The dimensions of the latitudes and longitudes, if the data have both."""
-    lat, lon = _find(data, "latitude", "degrees_north"), _find(data, "longitude", "degrees_east")
+    lat, lon = _find(data, "latitude"), _find(data, "longitude")
     return () if lat is None or lon is None else tuple(dict.fromkeys((*lat.dims, *lon.dims)))
 
 
@@ -61,8 +55,8 @@ class Places:
 
     @classmethod
     def of(cls, data: xr.DataArray) -> "Places":
-        lat = _find(data, "latitude", "degrees_north")
-        lon = _find(data, "longitude", "degrees_east")
+        lat = _find(data, "latitude")
+        lon = _find(data, "longitude")
         if lat is not None and lon is not None:
             dims = geographic_dims(data)
             y, x = (c.transpose(*dims).values.astype(float) for c in xr.broadcast(lat, lon))

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from xlowflow.core.attributes import SAMPLE_YEARS
+from xlowflow.core.attributes import SAMPLE_YEARS, is_grid_mapping
 from xlowflow.core.marks import is_bookkeeping
 from xlowflow.plot import style
 from xlowflow.reports import names
@@ -35,7 +35,7 @@ def scalar_labels(data: xr.DataArray | xr.Dataset) -> Labels:
         and c.dtype.kind not in "Mm"
         and not is_bookkeeping(name)
         and name not in UNTITLED
-        and not {"grid_mapping_name", "crs_wkt"} & set(c.attrs)
+        and not is_grid_mapping(c.attrs)
     }
     if {"window_start", "window_end"} <= labels.keys():
         first, last = labels.pop("window_start"), labels.pop("window_end")

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xlowflow.core import checks, marks
-from xlowflow.core.attributes import require_known_format
+from xlowflow.core.attributes import is_grid_mapping, require_known_format
 from xlowflow.core.kinds import kind_of
 from xlowflow.core.results import read_result
 from xlowflow.flow.units import units_of
@@ -112,7 +112,7 @@ def _shown(result: xr.Dataset) -> xr.Dataset:
     unlisted = [
         name
         for name, variable in result.variables.items()
-        if marks.is_bookkeeping(name) or {"grid_mapping_name", "crs_wkt"} & set(variable.attrs)
+        if marks.is_bookkeeping(name) or is_grid_mapping(variable.attrs)
     ]
     data = result.drop_vars(unlisted)
     if model_kind(result) and "status" in data:

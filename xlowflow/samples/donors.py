@@ -5,16 +5,12 @@ from collections.abc import Hashable
 import xarray as xr
 
 from xlowflow.blocks.chunks import joined
-
-AXES = {
-    "latitude": (("lat", "latitude", "nav_lat"), "degrees_north"),
-    "longitude": (("lon", "longitude", "nav_lon"), "degrees_east"),
-}
+from xlowflow.flow import labels
 
 
 def positions(sample: xr.DataArray, dim: Hashable, whose: str) -> list[xr.Variable]:
     """The latitudes and longitudes, both over the dimensions of the sites."""
-    found = [_coordinate(sample, axis, whose) for axis in AXES]
+    found = [_coordinate(sample, axis, whose) for axis in labels.GEOGRAPHIC]
     dims = {own for coordinate in found for own in coordinate.dims}
     if dim in dims:
         raise ValueError(f"The positions of {whose} vary along {dim!r}. Give one for each site.")
@@ -25,17 +21,8 @@ def positions(sample: xr.DataArray, dim: Hashable, whose: str) -> list[xr.Variab
 
 
 def _coordinate(sample: xr.DataArray, axis: str, whose: str) -> xr.Variable:
-    names, unit = AXES[axis]
-    coordinates = sample.coords.variables
-    by_name = [own for name, own in coordinates.items() if str(name).lower() in names]
-    by_attrs = [
-        own
-        for own in coordinates.values()
-        if own.attrs.get("standard_name") == axis or own.attrs.get("units") == unit
-    ]
-    for own in (*by_name, *by_attrs):
-        if own.dtype.kind in "iuf" and not str(own.attrs.get("units")).startswith("rad"):
-            return own
+    if found := labels.positions(sample, axis):
+        return found[0].variable
     raise ValueError(
         f"Pooling needs the {axis} of {whose} in degrees, to find neighbours. Add them with "
         "assign_coords(lat=..., lon=...), or name a donor with fit_with_donor(method='move')."

@@ -13,6 +13,7 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.blocks.chunks import joined
 from xlowflow.core import checks
 from xlowflow.core.attributes import described, refuse_clash
+from xlowflow.flow.labels import GEOGRAPHIC, positions
 from xlowflow.kernels.arrays import Array, Fields
 
 RegionsArgument = str | xr.DataArray | Sequence[Hashable] | Array | None
@@ -23,7 +24,6 @@ VERSIONS = (
     *("member", "member_id", "ensemble", "realization", "model", "number"),
     *("scenario", "source", "window"),
 )
-POSITIONS = ("lat", "latitude", "nav_lat", "lon", "longitude", "nav_lon")
 GRID_DIMS = ({"x", "y"}, {"rlat", "rlon"}, {"easting", "northing"})
 
 
@@ -156,7 +156,7 @@ def _site_dims(
     sample: xr.DataArray, dim: Hashable, call: str, labelled: tuple[Hashable, ...]
 ) -> tuple[Hashable, ...]:
     """Those of the labels and the positions; or, without either, the only ones that can be."""
-    placed = {d for n, c in sample.coords.items() if str(n).lower() in POSITIONS for d in c.dims}
+    placed = {d for kind in GEOGRAPHIC for c in positions(sample, kind)[:1] for d in c.dims}
     others = {own for own in sample.dims if own != dim and own not in VERSIONS}
     found = (placed & others) | set(labelled)
     grid = next((pair for pair in GRID_DIMS if pair <= others), set())

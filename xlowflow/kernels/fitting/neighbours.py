@@ -18,7 +18,8 @@ def unit_vectors(lat: Array, lon: Array) -> Array:
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=1)
 
 
-def _arc_km(chord: Array) -> Array:
+def arc_km(chord: Array) -> Array:
+    """The distance along the globe, from that between two unit vectors."""
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
 
 
@@ -48,8 +49,8 @@ def nearest(
     candidates = candidates[np.lexsort(donors[candidates].T)]
     chord, found = KDTree(donors[candidates], balanced_tree=False).query(sites[placed], count + 1)
     found = np.append(candidates, -1)[found]
-    distance, twin = _arc_km(chord), namesake[placed]
-    apart = _arc_km(np.linalg.norm(sites[placed] - donors[twin], axis=1))
+    distance, twin = arc_km(chord), namesake[placed]
+    apart = arc_km(np.linalg.norm(sites[placed] - donors[twin], axis=1))
     is_named = (twin >= 0) & (apart <= SAME_LABEL_KM)
     itself = np.where(is_named[:, None], found == twin[:, None], distance <= SAME_PLACE_KM)
     usable = (found >= 0) & ~itself & (distance <= reach)

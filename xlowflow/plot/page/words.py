@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.core import checks, marks
+from xlowflow.core.attributes import is_grid_mapping
 from xlowflow.kernels.status import Status
 from xlowflow.models.annual import ANNUAL
 from xlowflow.plot.page.content import SIGNIFICANCE, Curve, Entry, Page
@@ -98,7 +99,7 @@ def heading(site: Mapping[Any, xr.DataArray], untitled: str) -> tuple[str, str]:
 
 
 def _describes_site(name: Any, value: xr.DataArray) -> bool:
-    is_mapping = {"grid_mapping_name", "crs_wkt"} & set(value.attrs)
+    is_mapping = is_grid_mapping(value.attrs)
     return not (name in checks.ASKED_DIMS or marks.is_bookkeeping(name) or is_mapping)
 
 
