@@ -15,6 +15,8 @@ SHARED = Path(os.environ.get("XLOWFLOW_SHARED", ROOT.parent / "shared"))
 CALENDARS = ("standard", "proleptic_gregorian", "noleap", "all_leap", "360_day", "julian")
 FIGURES = json.loads(Path(__file__).with_name("ngaruroro_figures.json").read_text())
 PERIODS = [2, 5, 10, 20, 50, 100]
+#: A signalling NaN, which np.fmin does not skip.
+R_NA = np.uint64(0x7FF00000000007A2).view("f8")
 
 quiet = pytest.mark.filterwarnings("ignore::xlowflow.LowflowWarning")
 

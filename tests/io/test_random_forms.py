@@ -13,7 +13,7 @@ import xarray as xr
 
 import xlowflow
 from tests.forms import own_times
-from tests.support import close, river, series
+from tests.support import R_NA, close, river, series
 from xlowflow.flow import units
 
 # Hundredths, so that packing is exact.
@@ -42,7 +42,7 @@ CLOCKS = {
 #: The stored type, what a missing day holds, and the attributes.
 STORAGES = {
     "NaN": ("f4", np.nan, {}),
-    "R's NA": ("f8", np.uint64(0x7FF00000000007A2).view("f8"), {}),
+    "R's NA": ("f8", R_NA, {}),
     "ice": ("f8", -999999, {}),
     "converted ice": ("f4", -999999 * 0.3048**3, {}),
     "a code in double precision": ("f4", 888.8, {"missing_value": 888.8}),

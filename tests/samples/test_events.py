@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import slow_reference
-from tests.support import close, gauge, has, ngaruroro_of_the_papers, reference, river, series
+from tests.support import R_NA, close, gauge, has, ngaruroro_of_the_papers, reference, river, series
 from xlowflow import LowflowWarning, Status
 
 EVERY = {"min_duration": 1, "min_deficit": 0}
@@ -36,7 +36,7 @@ def test_events_equal_a_plain_loop(
     rng = np.random.default_rng(seed)
     # Whole numbers tie with the threshold, and add up without rounding.
     values = np.round(river(900, 3, seed) * rng.lognormal(0, 0.2, (900, 3)))
-    values[rng.integers(900, size=8), rng.integers(2, size=8)] = np.nan
+    values[rng.integers(900, size=8), rng.integers(2, size=8)] = [np.nan, R_NA] * 4
     flow = series(values, "1970-01-01")
     threshold = xr.DataArray(rng.integers(4, 12, 12), dims="month") if by_month else 7
     daily = threshold.values[flow.time.dt.month - 1] if by_month else np.full(900, 7)

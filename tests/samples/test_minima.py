@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests import slow_reference
-from tests.support import CALENDARS, close, has, quiet, river, series
+from tests.support import CALENDARS, R_NA, close, has, quiet, river, series
 from xlowflow import LowflowWarning, Status
 from xlowflow.kernels.daily import minima as kernels
 
@@ -47,13 +47,15 @@ def test_minima_equal_a_plain_loop(
 ):
     if window == "within" and "season" in span:
         durations = [duration for duration in durations if duration < 50] or [7]
+    if window == "within" and calendar == "360_day":
+        durations = [min(duration, 360) for duration in durations]
     rng = np.random.default_rng(seed)
     whole = series(river(2800, 3, seed), "1998-01-01", calendar)
     first, stop = 730 + rng.choice([0, 1, 40, 200, 350]), 1826 + rng.choice([0, 15, 150])
     for _ in range(rng.integers(12)):
         start = rng.integers(first, stop)
         whole[start : start + rng.choice([1, 3, 7, 8, 11, 29, 30, 45]), rng.integers(2)] = (
-            rng.choice([np.nan, np.nan, np.inf, 1e20, -9999, -999.9, -0.25, 0])
+            rng.choice([np.nan, R_NA, np.inf, 1e20, -9999, -999.9, -0.25, 0])
         )
     kept = np.zeros(2800, dtype=bool)
     kept[first:stop] = True
