@@ -2,7 +2,9 @@
 
 import os
 import signal
+import sys
 import time
+from types import ModuleType
 
 import dask
 import dask.array as da
@@ -13,7 +15,7 @@ from distributed import Client, LocalCluster, wait
 from tests.support import quiet, river, series
 from tests.test_contracts import CALLS, eager, flow
 from xlowflow import LowflowWarning
-from xlowflow.blocks import staging
+from xlowflow.blocks import chunks, staging
 from xlowflow.cli import main
 
 pytestmark = [
@@ -154,3 +156,10 @@ def test_a_worker_killed_in_mid_run_changes_nothing(client, tmp_path):
     xr.testing.assert_identical(
         running.compute(), data.lowflow.minima().lowflow.fit().lowflow.interval(10, n_resamples=50)
     )
+
+
+def test_there_is_no_cluster_while_another_thread_imports_distributed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", ModuleType("distributed"))
+    with dask.config.set(scheduler=None):
+        assert not chunks.on_cluster()
+        assert not chunks.in_cluster_worker()

@@ -15,6 +15,8 @@ from xlowflow.kernels.arrays import ceil_div
 
 #: The block size aimed at. A thread holds a handful of blocks at a time.
 BLOCK_BYTES = 32e6
+#: There is no client, `distributed` is not imported, or another thread is still importing it.
+NO_CLUSTER = (ValueError, KeyError, AttributeError)
 
 
 def on_cluster() -> bool:
@@ -22,13 +24,13 @@ def on_cluster() -> bool:
     chosen = dask.config.get("scheduler", None)
     if isinstance(chosen, str) and "distributed" not in chosen:
         return False
-    with suppress(ValueError, KeyError):
+    with suppress(*NO_CLUSTER):
         return bool(sys.modules["distributed"].default_client())
     return False
 
 
 def in_cluster_worker() -> bool:
-    with suppress(ValueError, KeyError):
+    with suppress(*NO_CLUSTER):
         return sys.modules["distributed"].get_worker() is not None
     return False
 
