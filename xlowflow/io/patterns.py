@@ -72,7 +72,18 @@ def _matches(entry: str, storage_options: Mapping[str, Any]) -> list[Match]:
     pattern = path.as_posix()
     found = sorted(map(Path, glob.glob(FIELD.sub("*", pattern), recursive=True)))
     fields = _fields(pattern, [path.as_posix() for path in found])
-    return [Match(path, own) for path, own in zip(found, fields, strict=True) if own is not None]
+    matches = [Match(path, own) for path, own in zip(found, fields, strict=True) if own is not None]
+    return _with_literal_braces(matches)
+
+
+def _with_literal_braces(matches: list[Match]) -> list[Match]:
+    """A folder or file that is really called "{name}" is meant itself."""
+    literal = {name for m in matches for name, text in m.fields.items() if text == f"{{{name}}}"}
+    return [
+        Match(m.location, {name: text for name, text in m.fields.items() if name not in literal})
+        for m in matches
+        if all(m.fields[name] == f"{{{name}}}" for name in literal)
+    ]
 
 
 def _remote_matches(url: str, storage_options: Mapping[str, Any]) -> list[Match]:
