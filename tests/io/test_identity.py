@@ -278,3 +278,26 @@ def test_the_valid_time_wins(cut, marked, opened):
     if marked:
         daily = data.lowflow.daily()
         assert (daily[daily.dims[0]] == DAYS[:4]).all()
+
+
+@pytest.mark.parametrize(
+    ("labels", "attrs"), [({}, {"units": "m3/s"}), ({"lat": [50.0, 51, 52]}, {})]
+)
+def test_a_statistic_of_each_period_is_no_label(labels, attrs, opened):
+    early = stations(site=[1, 2, 3], peak=([365, 364, 363], attrs), **labels).isel(time=EARLY)
+    late = stations(site=[1, 2, 3], peak=([360, 365, 363], attrs), **labels).isel(time=LATE)
+    close(opened(early, late), VALUES)
+
+
+def test_a_later_period_on_another_grid_is_no_tile(opened):
+    coords = {"time": DAYS, "lat": [40.0], "lon": [-75.0, -74, -73]}
+    grid = xr.DataArray(VALUES[:, None], coords, name="dis")
+    with pytest.raises(ValueError, match="f1.nc: its cells differ.*'lon' has other values"):
+        opened(grid[EARLY], grid[LATE].assign_coords(lon=grid.lon + 360))
+
+
+def test_braces_in_the_name_of_a_folder_are_no_dimension(tmp_path):
+    (tmp_path / "{project}").mkdir()
+    stations().to_netcdf(tmp_path / "{project}" / "dis_a.nc")
+    assert xlowflow.open_flow(tmp_path / "{project}" / "*.nc").dims == ("time", "site")
+    assert xlowflow.open_flow(tmp_path / "{project}" / "dis_{run}.nc").dims[:2] == ("run", "time")

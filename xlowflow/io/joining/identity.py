@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xlowflow.core.notices import LowflowWarning
-from xlowflow.flow import labels
+from xlowflow.flow import labels, units
 from xlowflow.io.joining import matching
 from xlowflow.io.joining.matching import Axis, Mismatch
 from xlowflow.io.parts import Cells, Part, by_run, same_period
@@ -53,6 +53,8 @@ def arrange(parts: list[Part]) -> Arrangement:
     try:
         axes = {dim: matching.match(dim, kinds, side_by_side) for dim in kinds[0].sizes}
         _require_whole_grid(axes)
+        if not side_by_side and not parts[0].fields:
+            _require_one_grid(axes)
         coordinates = _merged_labels(kinds, axes, files)
     except Mismatch as error:
         raise ValueError(
@@ -79,6 +81,14 @@ def _require_whole_grid(axes: dict[Hashable, Axis]) -> None:
     ]
     if corners and len(set(zip(*corners, strict=True))) < prod(len(set(own)) for own in corners):
         raise Mismatch(1, "as tiles they do not make a whole grid")
+
+
+def _require_one_grid(axes: dict[Hashable, Axis]) -> None:
+    """Files of different periods are no tiles, as when longitudes change from -75 to 285."""
+    for dim, axis in axes.items():
+        for number, own in enumerate(axis.positions):
+            if axis.by == "grid" and own.min() != axis.positions[0].min():
+                raise Mismatch(number, f"its {dim!r} has other values")
 
 
 def _merged_labels(
@@ -114,6 +124,8 @@ def _merged_labels(
         if name not in coordinates and settled:
             continue
         number, swapped = conflict
+        if name not in coordinates and not swapped and _is_statistic(first, kinds):
+            continue
         identified = matched_by == {"id"} or (not first.ndim and has_one_id and not axes)
         describes = first.size > 1 or labels.is_label(name, first.attrs, first.ndim)
         is_id = name in axes or labels.is_station_id(name, first.attrs)
@@ -127,6 +139,24 @@ def _merged_labels(
         )
         merged[name] = variable
     return merged
+
+
+def _is_statistic(variable: xr.Variable, kinds: list[Cells]) -> bool:
+    """Whether a variable that differs between the files describes their periods, not their cells.
+
+    It does if it is a flow, or a number beside positions that tell the cells apart. Positions
+    that differ are refused on their own account.
+    """
+    if variable.ndim != 1 or matching.is_text(variable.values):
+        return False
+    _, per_time = units.parse(units.units_of(variable.attrs)) or ("", "")
+    places = [
+        own.values
+        for other, own in kinds[0].coordinates.items()
+        if own.dims == variable.dims and labels.is_position(other, own.attrs)
+        if all(other in cells.coordinates for cells in kinds)
+    ]
+    return bool(per_time) or len(set(zip(*places, strict=True))) == variable.size
 
 
 def _merged(
