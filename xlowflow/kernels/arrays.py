@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Fields = dict[str, Array]
 #: Arrays by name: `Fields`, or a TypedDict of arrays.
-Named = TypeVar("Named", bound=Mapping[str, Any])
+ByName = Mapping[str, Any]
+Named = TypeVar("Named", bound=ByName)
 Whole = TypeVar("Whole", int, Array)
 
 
@@ -142,7 +143,12 @@ def take(fields: Named, rows: Array | slice) -> Named:
     return cast(Named, {name: values[rows] for name, values in fields.items()})
 
 
-def put(target: Mapping[str, Any], rows: Array | slice, fields: Mapping[str, Any]) -> None:
+def merged(*parts: ByName) -> Fields:
+    """What a kernel hands back to `map_cells`. A later part's array replaces an earlier one's."""
+    return {name: values for part in parts for name, values in part.items()}
+
+
+def put(target: ByName, rows: Array | slice, fields: ByName) -> None:
     for name, values in fields.items():
         target[name][rows] = values
 
@@ -151,11 +157,11 @@ def by_group(keys: Array, kernel: Callable[..., Fields], **arrays: Array) -> Fie
     """Call ``kernel(key, **rows)`` once for each distinct key, and merge the results."""
     if (keys == keys[0]).all():
         return kernel(keys[0].item(), **arrays)
-    merged: Fields = {}
+    whole: Fields = {}
     for key in np.unique(keys):
         rows = np.flatnonzero(keys == key)
         part = kernel(key.item(), **take(arrays, rows))
-        if not merged:
-            merged = {n: np.empty((len(keys), *v.shape[1:]), v.dtype) for n, v in part.items()}
-        put(merged, rows, part)
-    return merged
+        if not whole:
+            whole = {n: np.empty((len(keys), *v.shape[1:]), v.dtype) for n, v in part.items()}
+        put(whole, rows, part)
+    return whole

@@ -16,7 +16,7 @@ from xlowflow.core.results import read_status
 from xlowflow.core.standards import follows_standard
 from xlowflow.core.types import Distributions, FitMethod, PlottingPosition, Standard, Tail, Zeros
 from xlowflow.flow import units
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, merged
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import FAMILIES, Family
 from xlowflow.kernels.fitting.annual import fit_sample
@@ -207,11 +207,10 @@ def _fit(
     vary_scale: bool,
     covariate: Array | None = None,
 ) -> Fields:
+    codes = {"family": np.full(len(sample), family.code)}
     if covariate is None:
-        fields = fit_sample(sample, family, options)
-    else:
-        fields = fit_with_covariate(family, sample, covariate, options, vary_scale)
-    return fields | {"family": np.full(len(sample), family.code)}
+        return merged(fit_sample(sample, family, options), codes)
+    return fit_with_covariate(family, sample, covariate, options, vary_scale) | codes
 
 
 def _require_supported(family: Family, options: FitOptions) -> None:

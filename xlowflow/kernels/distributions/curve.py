@@ -1,17 +1,35 @@
 """A fitted distribution of annual values, with its share of zeros."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Final, NotRequired, TypedDict
 
 import numpy as np
 
-from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
+from xlowflow.kernels.arrays import Array, ByName, blank_where_nan
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.status import Status, flag, zero_level_flag
 
-PARAMETERS = ("location", "scale", "shape", "p_zero", "p_cut")
+PARAMETERS: Final = ("location", "scale", "shape", "p_zero", "p_cut")
 # So that 3 dry years in 30 do not miss 1/10, even once saved in single precision.
 ROUNDING = 2e-7
+
+
+class Fit(TypedDict):
+    """A fit of each row: the `PARAMETERS` of its curve, its number of years and its status."""
+
+    location: Array
+    scale: Array
+    shape: Array
+    p_zero: Array
+    p_cut: Array
+    n: Array
+    status: Array
+    #: Of a fit by likelihood.
+    log_likelihood: NotRequired[Array]
+    covariance: NotRequired[Array]
+    #: Of a fit with a covariate.
+    location_slope: NotRequired[Array]
+    scale_slope: NotRequired[Array]
 
 
 @dataclass(frozen=True)
@@ -32,7 +50,7 @@ class Curve:
     p_cut: Array
 
     @classmethod
-    def of(cls, family: Family, fields: Fields) -> "Curve":
+    def of(cls, family: Family, fields: ByName) -> "Curve":
         """The curve of each cell, with a last axis to broadcast against."""
         return cls(family, *(fields[name][..., None] for name in PARAMETERS))
 

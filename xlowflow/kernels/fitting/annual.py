@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from xlowflow.kernels import arrays
-from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.distributions.curve import Curve
+from xlowflow.kernels.arrays import Array, ByName, Fields
+from xlowflow.kernels.distributions.curve import Curve, Fit
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting import cut_lmoments, matching
 from xlowflow.kernels.fitting.likelihood import Likelihood, is_truncated
@@ -42,18 +42,25 @@ def split_zeros(x: Array, options: FitOptions) -> tuple[Array, Array]:
     return wet, n_dry
 
 
-def blank_fit(cells: int, options: FitOptions) -> Fields:
-    fit = {name: np.full(cells, np.nan) for name in ("location", "scale", "shape")}
+def _blank_fit(n: Array, options: FitOptions) -> Fit:
+    cells = len(n)
+    location, scale, shape, p_zero = np.full((4, cells), np.nan)
+    fit = Fit(
+        location=location,
+        scale=scale,
+        shape=shape,
+        p_zero=p_zero,
+        p_cut=np.zeros(cells),
+        n=n,
+        status=np.zeros(cells, STATUS_DTYPE),
+    )
     if options.method == "ml":
-        fit |= {
-            "log_likelihood": np.full(cells, np.nan),
-            "covariance": np.full((cells, 3, 3), np.nan),
-        }
-    return fit | {"status": np.zeros(cells, STATUS_DTYPE)}
+        fit["log_likelihood"] = np.full(cells, np.nan)
+        fit["covariance"] = np.full((cells, 3, 3), np.nan)
+    return fit
 
 
-def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
-    """Fit each row: the fields of a `Curve`, `n` and `status`, and a likelihood's own fields."""
+def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fit:
     sample = as_sample(sample)
     wet, n_dry = split_zeros(sample, options)
     n_wet = arrays.count(wet)
@@ -62,14 +69,14 @@ def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
     enough = n >= options.min_years
     constant = enough & (n_wet >= 2) & (most - least <= CONSTANT_WITHIN * most)
     fittable = enough & ~constant & (n_wet >= FEWEST_VALUES)
-    fit = blank_fit(len(sample), options)
+    fit = _blank_fit(n, options)
     if fittable.any():
         rows = slice(None) if fittable.all() else np.flatnonzero(fittable)
         estimate = partial(_estimate, family=family, options=options)
         widths = arrays.own_width(n_wet[rows])
         arrays.put(fit, rows, arrays.by_group(widths, estimate, wet=wet[rows], n_dry=n_dry[rows]))
     fit["location"][constant], fit["scale"][constant] = family.transform(least[constant]), 0
-    fit["p_zero"], fit["p_cut"] = np.where(enough, n_dry / n, np.nan), np.zeros(len(n))
+    fit["p_zero"] = np.where(enough, n_dry / n, np.nan)
     if options.zeros != "mixture" or options.resolution is not None:
         below = Curve.of(family, fit).family_cdf(np.array(options.cut))[:, 0]
         censored = (options.zeros == "censored") & (fit["scale"] > 0)
@@ -87,17 +94,15 @@ def fit_sample(sample: Array, family: Family, options: FitOptions) -> Fields:
         | flag(negative, Status.NEGATIVE_FLOW)
         | flag(bound_inside(family, fit, least, most, options), Status.BOUND_INSIDE_SAMPLE)
     )
-    return fit | {"n": n}
+    return fit
 
 
-def fitted_bound(family: Family, fit: Fields, upper: bool) -> Array:
+def fitted_bound(family: Family, fit: ByName, upper: bool) -> Array:
     edge = family.form.upper if upper else family.form.lower
     return family.restore(fit["location"] + fit["scale"] * edge(fit["shape"]))
 
 
-def bound_inside(
-    family: Family, fit: Fields, least: Array, most: Array, options: FitOptions
-) -> Array:
+def bound_inside(family: Family, fit: Fit, least: Array, most: Array, options: FitOptions) -> Array:
     bound, slack = fitted_bound(family, fit, options.upper), (options.resolution or 0) / 2
     inside = bound < most - slack if options.upper else bound > least + slack
     return inside & (fit["scale"] > 0)

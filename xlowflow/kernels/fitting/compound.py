@@ -75,15 +75,13 @@ def fit_counts_and_magnitudes(
         zero_threshold=-1.0,
         from_zero=not family.is_positive,
     )
-    fit = fit_sample(size, family, options)
+    magnitude = fit_sample(size, family, options)
     if family.name == "power":  # Önöz and Bayazit (2002, eq. 13) bound it by the threshold
-        fit["scale"] = np.where(fit["scale"] > 0, threshold, fit["scale"])
+        magnitude["scale"] = np.where(magnitude["scale"] > 0, threshold, magnitude["scale"])
     few = (n_events > n_zero) & (n_events - n_zero < rule.min_events)
-    fit |= compound.fit_counts(counts, rule.occurrence)
-    fit |= {
-        "p_zero": np.where(n_events > 0, n_zero / n_events, 0),
-        "threshold": threshold.astype(float),
-    }
+    magnitude["p_zero"] = np.where(n_events > 0, n_zero / n_events, 0)
+    fit = arrays.merged(magnitude, compound.fit_counts(counts, rule.occurrence))
+    fit["threshold"] = threshold.astype(float)
     for name in (*PARAMETERS, "rate", "dispersion"):
         fit[name] = np.where(n >= rule.min_years, fit[name], np.nan)
     status = (

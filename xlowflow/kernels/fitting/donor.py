@@ -4,7 +4,7 @@ import numpy as np
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields, blank_where_nan
-from xlowflow.kernels.distributions.curve import PARAMETERS
+from xlowflow.kernels.distributions.curve import PARAMETERS, Fit
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting import extension, pooled
 from xlowflow.kernels.fitting.annual import dry_values, fit_sample, fitted_bound, with_exact_zeros
@@ -47,14 +47,17 @@ def fit_with_donor(
         | flag((bound > lowest) & (not options.upper), Status.BOUND_INSIDE_SAMPLE)
         | flag(dry_values(site, options).any(axis=1), zeros_flag(options.upper))
     )
-    return fit | {
-        "family": np.full(len(site), family.code),
-        "n": n,
-        "n_donor": fit["n"],
-        "n_common": n_common,
-        "correlation": arrays.correlation(site, donor),
-        "status": np.where(n == 0, int(Status.NO_DATA), status),
-    }
+    return arrays.merged(
+        fit,
+        {
+            "family": np.full(len(site), family.code),
+            "n": n,
+            "n_donor": fit["n"],
+            "n_common": n_common,
+            "correlation": arrays.correlation(site, donor),
+            "status": np.where(n == 0, int(Status.NO_DATA), status),
+        },
+    )
 
 
 def fit_by_extension(
@@ -73,17 +76,21 @@ def fit_by_extension(
         | flag(lacking, Status.TOO_FEW_COMMON_YEARS)
         | flag(~lacking & (arrays.count(filled) == 0), Status.NO_DONORS)
     )
-    return fit | {
-        "filled": filled,
-        "n_filled": arrays.count(filled),
-        "n_donor": arrays.count(donor),
-        "n_common": n_common,
-        "correlation": arrays.correlation(site, donor),
-        "status": np.where(fit["n"] == 0, int(Status.NO_DATA), status),
-    }
+    return arrays.merged(
+        fit,
+        {
+            "family": np.full(len(site), family.code),
+            "filled": filled,
+            "n_filled": arrays.count(filled),
+            "n_donor": arrays.count(donor),
+            "n_common": n_common,
+            "correlation": arrays.correlation(site, donor),
+            "status": np.where(fit["n"] == 0, int(Status.NO_DATA), status),
+        },
+    )
 
 
-def _rescale(family: Family, fit: Fields, ratio: Array) -> None:
+def _rescale(family: Family, fit: Fit, ratio: Array) -> None:
     always_dry = ratio == 0
     ratio = np.where((ratio > 0) & np.isfinite(ratio), ratio, np.nan)
     fit["p_zero"] = np.where(
@@ -96,9 +103,7 @@ def _rescale(family: Family, fit: Fields, ratio: Array) -> None:
         fit["scale"] *= ratio
 
 
-def _regress(
-    family: Family, fit: Fields, site: Array, positions: Array, options: FitOptions
-) -> None:
+def _regress(family: Family, fit: Fit, site: Array, positions: Array, options: FitOptions) -> None:
     """Location and scale by least squares, on the donor's standard quantiles of the same years."""
     p_zero = fit["p_zero"][:, None]
     p = np.where(positions > p_zero, (positions - p_zero) / (1 - p_zero), np.nan)

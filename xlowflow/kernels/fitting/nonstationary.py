@@ -5,6 +5,7 @@ from scipy import special
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.distributions.curve import Fit
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting import newton
 from xlowflow.kernels.fitting.annual import dry_values, fit_sample
@@ -36,13 +37,16 @@ def fit_with_covariate(
         found["status"] |= fit["status"][rows] & ~int(SEARCH_FAILURES | Status.BOUND_INSIDE_SAMPLE)
         arrays.put(fit, rows, found)
     ratio = np.maximum(2 * (fit["log_likelihood"] - stationary), 0)
-    return fit | {
-        "likelihood_ratio": ratio,
-        "likelihood_ratio_p": special.chdtrc(1 + with_scale, ratio),
-    }
+    return arrays.merged(
+        fit,
+        {
+            "likelihood_ratio": ratio,
+            "likelihood_ratio_p": special.chdtrc(1 + with_scale, ratio),
+        },
+    )
 
 
-def _search(data: Likelihood, covariate: Array, stationary: Fields, with_scale: bool) -> Fields:
+def _search(data: Likelihood, covariate: Array, stationary: Fit, with_scale: bool) -> Fields:
     middle, width = arrays.mean(covariate), np.sqrt(arrays.variance(covariate))
     c = (covariate - middle[:, None]) / width[:, None]
     c = np.where(np.isnan(c), c[:, :1], c)  # as the sample is padded
@@ -81,14 +85,17 @@ def _search(data: Likelihood, covariate: Array, stationary: Fields, with_scale: 
     if not data.family.has_shape:
         fit["shape"][:] = np.nan
     unbounded = ~best.converged & (full(best.point)[:, 2] > 0.99)
-    return fit | {
-        "covariance": newton.propagate(
-            newton.jacobian(original, best.point, 1e-7), best.covariance
-        ),
-        "log_likelihood": np.where(best.converged, data.log_likelihood(best.value), np.nan),
-        "status": flag(unbounded, Status.UNBOUNDED_LIKELIHOOD)
-        | flag(~best.converged & ~unbounded, Status.NOT_CONVERGED),
-    }
+    return arrays.merged(
+        fit,
+        {
+            "covariance": newton.propagate(
+                newton.jacobian(original, best.point, 1e-7), best.covariance
+            ),
+            "log_likelihood": np.where(best.converged, data.log_likelihood(best.value), np.nan),
+            "status": flag(unbounded, Status.UNBOUNDED_LIKELIHOOD)
+            | flag(~best.converged & ~unbounded, Status.NOT_CONVERGED),
+        },
+    )
 
 
 def at_covariate(

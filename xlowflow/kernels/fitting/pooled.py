@@ -6,6 +6,7 @@ import numpy as np
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.distributions.curve import Fit
 from xlowflow.kernels.distributions.families import BY_NAME, Family
 from xlowflow.kernels.fitting import extension, neighbours
 from xlowflow.kernels.fitting.annual import (
@@ -92,19 +93,17 @@ def _extended(flows: Array, theirs: Array, index: Array, order: Array, fills: bo
     return {"filled": filled, "n_filled": arrays.count(filled), "correlation": correlation}
 
 
-def fit_extended(family: Family, own: Array, filled: Array, options: FitOptions) -> Fields:
+def fit_extended(family: Family, own: Array, filled: Array, options: FitOptions) -> Fit:
     """The fit to a site's own and filled years. Its `n` and its flags count only its own."""
     fit = fit_sample(np.where(np.isnan(own), filled, own), family, options)
     n = arrays.count(own)
     short = (n < ADVISED_YEARS) & (fit["n"] >= options.min_years)
-    return fit | {
-        "family": np.full(len(n), family.code),
-        "n": n,
-        "status": fit["status"] | flag(short, Status.SHORT_RECORD),
-    }
+    fit["n"] = n
+    fit["status"] |= flag(short, Status.SHORT_RECORD)
+    return fit
 
 
-def with_own_bound_flag(family: Family, fit: Fields, own: Array, options: FitOptions) -> Array:
+def with_own_bound_flag(family: Family, fit: Fit, own: Array, options: FitOptions) -> Array:
     """The status, in which only an observed year can lie beyond the fitted bound."""
     wet = np.where(own > 0, own, np.nan)
     inside = bound_inside(family, fit, arrays.lowest(wet), arrays.highest(wet), options)
@@ -131,4 +130,5 @@ def fit_pooled(
     failed = flag(np.isnan(fit["scale"]), Status.FIT_FAILED)
     status = with_own_bound_flag(family, fit, own, options)
     status = np.where(pooled, status & ~int(Status.FIT_FAILED) | failed, status)
-    return fit | {"status": status | flag(alone & (fit["n"] > 0), Status.NO_DONORS)}
+    fit["status"] = status | flag(alone & (fit["n"] > 0), Status.NO_DONORS)
+    return arrays.merged(fit, {"family": np.full(len(own), family.code)})

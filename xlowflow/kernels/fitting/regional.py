@@ -89,7 +89,8 @@ def site_curve(family: Family, index: Array, spread: Array, t3: Array) -> Fields
 
 def fit_regions(family: Family, sample: Array, region: Array, options: FitOptions) -> Fields:
     """Each site's curve. Its share of dry years is its own, and so is a constant."""
-    own, sites = fit_sample(sample, family, options), Sites.of(sample, region, options)
+    own = arrays.merged(fit_sample(sample, family, options))
+    sites = Sites.of(sample, region, options)
     index, spread, t3 = index_and_ratios(family, sites.wet)
     spread, t3 = sites.average(spread)[region], sites.average(t3)[region]
     enough = own["n"] >= options.min_years

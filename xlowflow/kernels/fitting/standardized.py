@@ -7,7 +7,7 @@ from scipy import special
 
 from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
-from xlowflow.kernels.distributions.curve import Curve
+from xlowflow.kernels.distributions.curve import Curve, Fit
 from xlowflow.kernels.distributions.families import Family
 from xlowflow.kernels.fitting.annual import dry_values, fit_sample
 from xlowflow.kernels.fitting.options import FitOptions
@@ -50,7 +50,7 @@ def scores(
     return {"index": _by_time(index, means), "status": _by_time(status, means)}
 
 
-def _fit(sample: Array, family: Family, options: FitOptions) -> Fields:
+def _fit(sample: Array, family: Family, options: FitOptions) -> Fit:
     """The gamma's likelihood reduces to one equation, which is far faster than a search."""
     if family.name != "gamma" or options.method != "ml":
         return fit_sample(sample, family, options)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xlowflow.kernels import arrays
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.distributions import answers
 from xlowflow.kernels.distributions.curve import Curve
@@ -35,7 +36,8 @@ def change(
     """
     upper = options.upper
     fits = [
-        fit_sample(sample, family, options) | {"sample": sample} for sample in (reference, future)
+        arrays.merged(fit_sample(sample, family, options), {"sample": sample})
+        for sample in (reference, future)
     ]
     (before, status), (after, later) = (
         answers.level_with_status(family, periods, fit, upper, True) for fit in fits

@@ -45,7 +45,7 @@ def fit_at_thresholds(family: Family, series: Array, thresholds: Array, sweep: S
     n_events = np.bincount(events["row"], minlength=len(cell))
     sample = spells.padded(events, "value", len(cell), max(n_events.max(), 1))
     options = FitOptions(method="ml", min_years=sweep.min_events)
-    fit, p = fit_sample(sample, family, options), np.array(sweep.probabilities)
+    fit, p = arrays.merged(fit_sample(sample, family, options)), np.array(sweep.probabilities)
     curve = Curve.of(family, fit)
     estimate = curve.quantile(p)
     half = special.ndtri((1 + sweep.level) / 2) * delta.standard_error(
