@@ -5,7 +5,7 @@ neighbours' blocks in memory, which comes to a quarter of a long record.
 """
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
@@ -46,7 +46,7 @@ def in_turn(data: da.Array, axes: Collection[int]) -> da.Array:
         chain = tuple(position for axis, position in enumerate(index) if axis not in axes)
         tasks[(name, *index)] = (_first, (data.name, *index), last.get(chain))
         last[chain] = (name, *index)
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[data])
+    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[cast(Any, data)])
     return da.Array(graph, name, data.chunks, meta=data)
 
 

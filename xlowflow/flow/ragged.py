@@ -64,7 +64,7 @@ def unpack(data: xr.Dataset, name: Hashable) -> xr.Dataset:
     axis, rows = on_one_axis(seconds, found.owner[used], stamps.calendar)
     attrs |= {"units": f"seconds {EPOCH}", "calendar": stamps.calendar.name}
     flow = _gathered(data[name], found, data.sizes[found.station], used, rows)
-    rest = data.drop_dims(found.dims[-1]).drop_vars("time", errors="ignore")
+    rest = data.drop_dims([found.dims[-1]]).drop_vars("time", errors="ignore")
     return rest.assign({name: flow}).assign_coords(time=("time", axis, attrs))
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from math import isclose
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import xarray as xr
 
@@ -11,7 +11,7 @@ from xlowflow.flow.unit_grammar import Product, read_product
 from xlowflow.flow.unit_names import BASES
 from xlowflow.times.calendars import DAY
 
-Data = TypeVar("Data", xr.DataArray, xr.Dataset)
+Data = TypeVar("Data", bound=xr.DataArray | xr.Dataset)
 VOLUMES: tuple[str, ...] = ("m3", "ft3", "l", "ML", "GL", "dm3", "dam3", "hm3", "km3", "gallon")
 VOLUMES += ("acre ft", "acre_foot")
 #: The amounts that deficits are given in, where the flow is in these per second, hour or day.
@@ -106,7 +106,7 @@ def plain(data: Data) -> Data:
     """With each pint quantity as its numbers, lazy if they were, and a units attribute."""
     coords = {name: _plain(c.variable) for name, c in data.coords.items() if _is_quantity(c)}
     if coords:
-        data = data.assign_coords(coords)
+        data = cast(Data, data.assign_coords(coords))
     if isinstance(data, xr.Dataset):
         return data.assign({name: plain(v) for name, v in data.items() if _is_quantity(v)})
     if not _is_quantity(data):

@@ -86,7 +86,8 @@ def _masks_flows(flows: Array, outside: Array) -> bool:
     """Codes lie outside a valid range by design; unlike flows they are negative, huge or equal."""
     plausible = (flows >= 0) & (flows < HUGE)
     lost = flows[outside & plausible]
-    return len(lost) > MOST_MASKED * np.count_nonzero(plausible) and lost.min() < lost.max()
+    many = len(lost) > MOST_MASKED * np.count_nonzero(plausible)
+    return bool(many and lost.min() < lost.max())
 
 
 def blockwise(function: Callable[[Array], Array], data: Any, dtype: Any = np.float64) -> Any:
@@ -137,7 +138,7 @@ def without_invalid(flow: xr.DataArray) -> Any:
 def _watched(data: Any, flow: xr.DataArray, storage: Storage) -> Any:
     """xarray reads an absent chunk of a Zarr store as the fill value, which may be a flow."""
     fill, sizes = flow.encoding.get("fill_value"), flow.encoding.get("preferred_chunks")
-    if not sizes or not isinstance(fill, Real) or np.isnan(fill) or fill in storage.codes:
+    if not sizes or not isinstance(fill, Real) or np.isnan(float(fill)) or fill in storage.codes:
         return data
     chunk = tuple(sizes.get(dim, 1) for dim in flow.dims)
     value = float(fill) * storage.scale + storage.offset

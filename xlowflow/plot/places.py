@@ -132,7 +132,8 @@ class Places:
 
     def paint(self, ax: Axes, values: Array, shown: Array, doubtful: Array, scale: Scale) -> None:
         """Doubtful cells are hatched, and doubtful stations hollow: hatching would hide them."""
-        codes, colours = scale.encode(values), {"norm": scale.norm, "cmap": scale.cmap}
+        codes = scale.encode(values)
+        colours: dict[str, Any] = {"norm": scale.norm, "cmap": scale.cmap}
         if self.is_grid:
             self._mesh(ax, np.where(shown, codes, np.nan), **colours)
             if doubtful.any():

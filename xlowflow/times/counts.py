@@ -47,7 +47,7 @@ def _from_counts(values: Array, reference: Reference, calendar: Calendar) -> Arr
     steps = np.diff(np.unique(months))
     if not steps.size or np.median(steps) > 0.75:
         # A whole count is that month, whatever the reference day.
-        begun = min(into_month / DAY / calendar.month_lengths(first), 1 - 2 * MONTH_SLACK)
+        begun = np.minimum(into_month / DAY / calendar.month_lengths(first), 1 - 2 * MONTH_SLACK)
         slack = MONTH_SLACK if reference.months > 1 else 1e-3
         return DAY * calendar.first_day(first + np.floor(months + begun + slack))
     start = DAY * calendar.first_day(first) + into_month
@@ -119,7 +119,7 @@ def _misreading(units: str, calendar_name: str, by_cftime: bool) -> int:
     with warnings.catch_warnings(), suppress(ValueError, TypeError, OverflowError):
         warnings.simplefilter("ignore")
         if by_cftime:
-            date = cftime.num2date(0, units, calendar.name)
+            date: Any = cftime.num2date(0, units, calendar.name)
         else:
             zero = xr.Dataset({"zero": ((), 0, {"units": units, "calendar": calendar.name})})
             date = xr.decode_cf(zero)["zero"].values[()]

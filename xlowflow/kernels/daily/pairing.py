@@ -17,12 +17,12 @@ def pair(model: Array, observed: Array, area_ratio: Array) -> Fields:
     `model` is over (gauge, candidate, step), and `observed` over (gauge, step), in the same units.
     """
     common = ~np.isnan(model) & ~np.isnan(observed[:, None])
-    usable = common.any(axis=-1)
+    usable = np.asarray(common.any(axis=-1))
     modelled = np.where(common, model, 0).sum(axis=-1, dtype=float)
     gauged = np.where(common, observed[:, None], 0).sum(axis=-1, dtype=float)
     flow_ratio = np.where(modelled == gauged, 1, modelled / gauged)
     with_area = usable & ~np.isnan(area_ratio)
-    by_area = with_area.any(axis=1, keepdims=True)
+    by_area = np.asarray(with_area.any(axis=1, keepdims=True))
     ratio = np.where(by_area, area_ratio, flow_ratio)
     score = np.fmin(np.abs(np.log(ratio)), WORST_SCORE)
     best = np.where(np.where(by_area, with_area, usable), score, np.inf).argmin(axis=1)
