@@ -164,3 +164,8 @@ def test_plots_tell_filled_years_from_observed_ones():
             "filled from donors": model.filled,
         }.items():
             close(drawn[label][~np.isnan(drawn[label])], values.dropna("year"))
+
+
+def test_a_site_that_is_listed_twice_is_not_its_own_donor():
+    model = FULL.isel(station=[0, 1, 1, 2]).lowflow.fit_pooled()
+    assert not (model.donor == model.station).any()

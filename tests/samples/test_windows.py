@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from tests.benchmarks.pooling import network
 from tests.support import annual, close, has
 from xlowflow import LowflowWarning, Status
 
@@ -91,3 +92,42 @@ def test_change_takes_each_members_own_window_as_its_future():
     assert found.reference_level.notnull().all()
     with pytest.raises(ValueError, match="length= is for"):
         sample.lowflow.change(length=20)
+
+
+NETWORK = network(6, 50, seed=0)
+LATE = NETWORK.where((NETWORK.station > 0) | (NETWORK.year >= NETWORK.year[8]))
+CENTRE = int(NETWORK.year[10])
+
+
+@pytest.mark.parametrize("donors", [None, NETWORK, NETWORK.chunk(station=2)])
+def test_neighbours_fill_only_the_years_of_a_window(donors):
+    windows = LATE.lowflow.windows([CENTRE, CENTRE + 20], length=20)
+    model = windows.lowflow.fit_pooled(donors=donors)
+    assert model.n_filled.sel(station=0).values.tolist() == [8, 0]
+    assert model.n_filled.sum() == 8
+    assert (model.n_donors.sel(station=0) == 5).all()
+
+
+def test_neighbours_fill_only_the_years_of_each_sites_own_window():
+    centres = (CENTRE + 2 * NETWORK.station).reset_coords(drop=True)
+    model = LATE.lowflow.windows(centres, length=20).lowflow.fit_pooled(donors=NETWORK)
+    assert model.n_filled.values.tolist() == [8, 0, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("method", ["move", "concurrent", "scaled", "positions"])
+def test_a_donor_lends_only_the_years_of_a_window(method):
+    site, donor = LATE.sel(station=0), NETWORK.sel(station=1)
+    windows = site.lowflow.windows([CENTRE, CENTRE + 20], length=20)
+    found = windows.lowflow.fit_with_donor(donor, method=method).sel(window=CENTRE)
+    expected = site[:20].lowflow.fit_with_donor(donor[:20], method=method)
+    close([found.location, found.scale], [expected.location, expected.scale])
+    with pytest.raises(ValueError, match="without drop=True"):
+        windows.sel(window=CENTRE, drop=True).lowflow.fit_with_donor(donor, method=method)
+
+
+@pytest.mark.parametrize("call", ["fit_regional", "homogeneity"])
+def test_the_windows_of_one_site_are_no_region(call):
+    centres = xr.DataArray([CENTRE, CENTRE + 20], {"warming": [1.5, 2]})
+    windows = NETWORK.sel(station=1).lowflow.windows(centres, length=20)
+    with pytest.raises(ValueError, match="are the sites"):
+        getattr(windows.lowflow, call)()

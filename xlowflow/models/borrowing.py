@@ -11,11 +11,12 @@ from xlowflow.blocks.cells import Out, map_cells
 from xlowflow.core import checks
 from xlowflow.core.attributes import described
 from xlowflow.flow import units
-from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.kernels.arrays import Array, Fields, count
 from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.fitting.pooled import PoolingRule, borrowed
 from xlowflow.models.stored import NEIGHBOUR
 from xlowflow.samples.donors import positions
+from xlowflow.samples.windows import years_in_windows
 
 OF_A_DONOR = {
     "donor_distance": described("distance to the donor", "km"),
@@ -46,9 +47,14 @@ def from_neighbours(
     labels = _labels(theirs, their_lat.dims)
     _require_same_versions(sample, sites, theirs, their_lat.dims, dim)
     given = {"sample": sample.variable.transpose(..., *sites, dim), "lat": lat, "lon": lon}
-    namesake = np.arange(lat.size)
+    if (inside := years_in_windows(sample, donors, dim)) is not None:
+        layout = {own: sample.sizes[own] for own in (*sites, dim)}
+        inside = inside.variable.set_dims(dict(inside.sizes) | layout)
+        given["fillable"] = inside.transpose(..., *layout)
+    namesake = _namesakes(_labels(sample, sites), labels, lat.size)
+    if donors is None and labels is None:
+        namesake = np.arange(lat.size)
     if donors is not None:
-        namesake = _namesakes(_labels(sample, sites), labels, lat.size)
         apart = {own: f"donor_{own}_" for own in their_lat.dims}
         values = donors.variable.transpose(..., *their_lat.dims, dim)
         for name, own in {"sample": values, "lat": their_lat, "lon": their_lon}.items():
@@ -90,6 +96,10 @@ def _on_all_sites(
     sites = as_rows("") | {"namesake": namesake}
     donors = as_rows("their_") if "their_sample" in given else sites
     found = borrowed(sites, donors, rule, options)
+    if "fillable" in given:
+        fillable = given["fillable"].reshape(found["filled"].shape)
+        found["filled"] = np.where(fillable, found["filled"], np.nan)
+        found["n_filled"] = count(found["filled"])
     if labels is not None:
         blank = "" if labels.dtype.kind == "U" else np.nan
         found["donor"] = np.where(found["donor_index"] >= 0, labels[found["donor_index"]], blank)

@@ -27,6 +27,7 @@ from xlowflow.models.kept import with_sample
 from xlowflow.models.kinds import Fitted, Job, ModelKind
 from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
 from xlowflow.samples.donors import on_all_years, require_same_conventions
+from xlowflow.samples.windows import years_in_windows
 
 
 def _interval(fitted: Fitted, rule: IntervalRule) -> Job:
@@ -122,6 +123,8 @@ def fit_with_donor(
     )
     _require_matching(sample, donor, dim)
     site, donor = xr.align(sample, donor.reset_coords(drop=True), join="outer")
+    if (inside := years_in_windows(site, donor, dim)) is not None:
+        donor = donor.where(inside)
     codes = stored.family_codes(distribution)
     outputs = stored.curve_outputs(
         units.units_of(sample.attrs), [FAMILIES[code].of_logs for code in codes.values.flat]

@@ -89,10 +89,11 @@ def fit_pooled(
     max_distance : float
         The furthest that a donor may lie, in km along a great circle.
     extend : bool
-        Fill the missing years. With False only the ratios are borrowed.
+        Fill the missing years, or those within the sample's `windows`. With False only the ratios
+        are borrowed.
     min_donor_years : int, optional
         The fewest years that a donor must have. By default it is 25, or five sixths of the donors'
-        years if they span under 30.
+        years, or of their `windows`, if they span under 30.
     min_years : int
         The fewest years, own and filled. A site with fewer gets NaN and ``TOO_FEW_YEARS``.
     tail : {"lower", "upper"}, optional
@@ -131,7 +132,8 @@ def fit_pooled(
         others, _ = read_sample(donors, dim, "The donors")
         require_same_conventions(sample, others, dim)
     if min_donor_years is None:
-        span = (sample if others is None else others).sizes[dim]
+        theirs = sample if others is None else others
+        span = min(theirs.sizes[dim], theirs.attrs.get("window_length", np.inf))
         min_donor_years = int(np.clip(ceil_div(5 * span, 6), kernels.MIN_COMMON, ADVISED_YEARS))
     if others is not None:
         sample, others = on_all_years(sample, others, dim)

@@ -162,7 +162,8 @@ def _site_dims(
     grid = next((pair for pair in GRID_DIMS if pair <= others), set())
     if not found or found & grid:
         found |= grid or others
-    if not (labelled or placed or grid) and len(found) > 1:
+    at_one_place = not placed and all(positions(sample, kind) for kind in GEOGRAPHIC)
+    if not (labelled or placed or grid) and len(found) > (0 if at_one_place else 1):
         raise ValueError(
             f"{call} cannot tell which of {sorted(map(str, found))} are the sites. Give regions= "
             "as a DataArray over the sites' dimensions, with one label for all if they are one."

@@ -98,5 +98,24 @@ def windows(
     return finish(result.assign_coords(labels), recorded)["values"].rename(name)
 
 
+def years_in_windows(
+    sample: xr.DataArray, donors: xr.DataArray | None, dim: Hashable
+) -> xr.DataArray | None:
+    """Which of a sample's years lie in its windows, since donors must add no others to them.
+
+    It is None if the sample does not come from `windows`.
+    """
+    if {"window_start", "window_end"} <= {*sample.coords}:
+        years = year_numbers(sample, dim).variable
+        start, end = (sample.coords.variables[f"window_{name}"] for name in ("start", "end"))
+        return xr.DataArray((start <= years) & (years <= end))
+    if donors is not None and "window_length" in sample.attrs.keys() - donors.attrs.keys():
+        raise ValueError(
+            "The sample has lost its coordinates window_start and window_end, so the donors would "
+            "add years outside its window. Select the window without drop=True."
+        )
+    return None
+
+
 def _blank_outside(sample: Array, inside: Array) -> Fields:
     return {"values": np.where(inside, sample, np.nan)}
