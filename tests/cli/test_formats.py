@@ -110,6 +110,8 @@ def test_river_cells_alone(capsys):
     assert "no_data" not in report
     close(xr.load_dataset("out.nc").lowflow.return_level(10), expected)
     close(pd.read_csv("out.csv")["return_level"], expected.to_series().dropna())
+    assert run("flow.nc -o none.nc --min-mean-flow 1e9") == 1
+    assert f"the largest is {float(mean.max()):.3g} m3" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -117,6 +119,7 @@ def test_river_cells_alone(capsys):
     [
         *((f"flow.nc -o out{suffix}", "ends in .nc") for suffix in (".json", ".SHP", ".csv.gz")),
         ("flow.nc -o out.png", "--plot"),
+        ("flow.nc -o out.nc --min-years 99", "On the command line, use --min-years."),
         ("flow.nc -o out.nc --crs EPSG:4326", "for a GeoTIFF"),
         ("flow.nc -o out.tif --crs nowhere", "not understood"),
         ("flow.nc -o out.tif --crs EPSG:3035", "longitude and latitude"),

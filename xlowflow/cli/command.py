@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import re
 import signal
 import sys
 import threading
@@ -35,6 +36,14 @@ def _one_line(message: object) -> str:
     return " ".join(str(message).split())
 
 
+def _with_flags(message: str, keywords: Sequence[str]) -> str:
+    """The library's errors name Python's keywords, which the command spells otherwise."""
+    named = [name for name in keywords if re.search(rf"(?<![\w-]){name}=", message)]
+    flags = [f"--{name.replace('_', '-')}" for name in named]
+    flags = [flag for flag in flags if flag not in message]
+    return f"{message} On the command line, use {' or '.join(flags)}." if flags else message
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"xlowflow: warning: {_one_line(message)}", file=sys.stderr)
 
@@ -65,6 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and give its exit status."""
     _escape_what_cannot_be_shown()
     options = vars(_parser().parse_args(arguments))
+    keywords = list(options)
     try:
         with _signals_as_interrupts(), warnings.catch_warnings():
             warnings.simplefilter("default", LowflowWarning)
@@ -75,6 +85,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print("xlowflow: interrupted; nothing was written.", file=sys.stderr)
         return INTERRUPTED
     except Exception as error:
-        print(f"xlowflow: error: {_one_line(error) or type(error).__name__}", file=sys.stderr)
+        message = _with_flags(_one_line(error) or type(error).__name__, keywords)
+        print(f"xlowflow: error: {message}", file=sys.stderr)
         return 1
     return 0

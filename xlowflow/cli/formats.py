@@ -28,6 +28,8 @@ OTHER_FORMATS = (
     "grb grb2 grib grib2 hdf4 cdl npy npz pkl pickle mat rds rdata rda sav dta "
     "zip gz tgz bz2 xz zst tar 7z rar py ipynb mp4"
 )
+#: Settings that NetCDF can hold only as 0 or 1.
+SWITCHES = ("serial_correlation", "clip", "percent_of_mean", "extend")
 
 
 def format_of(path: Path) -> Format:
@@ -73,6 +75,7 @@ def described(result: xr.Dataset, source: str) -> dict[str, str]:
     if "distributions" in result.attrs:
         about["fit"] = names.method_sentence(result.attrs)
     settings = {name: value for name, value in result.attrs.items() if name not in UNLISTED}
+    settings |= {name: "yes" if settings[name] else "no" for name in SWITCHES if name in settings}
     return about | {name: str(value) for name, value in settings.items()}
 
 

@@ -70,6 +70,8 @@ def map_files(
     # Computed once, however many outputs follow.
     with schedulers.computing(scheduler, workers, flow) as compute:
         result = compute(result)
+    if min_mean_flow is not None:
+        _require_a_river(result["mean_flow"], min_mean_flow)
     with outputs.drafts(targets) as drafts:
         write(result, drafts[0])
         if plot:
@@ -99,6 +101,15 @@ def _river_cells(result: xr.Dataset, mean: xr.DataArray, least: float) -> xr.Dat
         if set(dims) <= set(values.dims)
     }
     return result.assign(masked | {"mean_flow": flows}).assign_attrs(min_mean_flow=least)
+
+
+def _require_a_river(mean: xr.DataArray, least: float) -> None:
+    if mean.notnull().any() and (largest := float(mean.max())) < least:
+        shown = f"{largest:.3g} {mean.attrs.get('units', '')}".strip()
+        raise ValueError(
+            f"No cell has a mean flow of {least:g} or more; the largest is {shown}. Give a smaller "
+            "--min-mean-flow."
+        )
 
 
 def _one_or_many(values: list[Any] | None) -> Any:

@@ -16,6 +16,7 @@ import xarray as xr
 from xlowflow.cli import formats, outputs, printing, schedulers, sites, spreadsheets
 from xlowflow.cli.arguments import take_opening
 from xlowflow.core.notices import LowflowWarning
+from xlowflow.flow.units import units_of
 from xlowflow.io.files import expand
 from xlowflow.io.opening import open_flow
 from xlowflow.reports import names
@@ -27,6 +28,7 @@ MOST_PAGES = 500
 MOST_PRINTED_ROWS = 100_000
 #: A log gets a line of progress for so many pages.
 PAGES_A_LINE = 10
+SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +97,12 @@ def _job(
     asked = [name for given in statistics for name in given.split(",") if name]
     request = read_request(asked, standard, level, options | {"distribution": families})
     flow, time_dim = open_flow(files, **opening), opening.get("time_dim")
+    if units_of(flow.attrs) is None:
+        warnings.warn(
+            "The input states no units, so the results have none. Name them with --units.",
+            LowflowWarning,
+            stacklevel=1,
+        )
     return _Job(
         paths=paths or outputs.url_names(files),
         flow=sites.chosen_sites(flow, time_dim, site_ids, select),
@@ -129,10 +137,16 @@ def table(*, output: Path | None, **arguments: Any) -> str:
     with outputs.drafts([output]) as (draft,):
         spreadsheets.write_table(result, draft, formats.described(found, job.source))
     noted = int((result["notes"] != "").sum())
-    return (
+    lines = [
         f"Wrote {output}: {names.counted(asked, 'statistic')} at {names.counted(count, 'site')}, "
         f"with notes in {names.counted(noted, 'row')}."
-    )
+    ]
+    if trending := int((result["trend_p"] < SIGNIFICANT).sum()):
+        lines.append(
+            f"In {names.counted(trending, 'row')} trend_p is under {SIGNIFICANT}: those rivers "
+            "have probably changed during their record."
+        )
+    return "\n".join(lines)
 
 
 def report(*, output: Path, max_pages: int, **arguments: Any) -> str:

@@ -112,14 +112,14 @@ def frequency(
     ax = style.new_axes(ax, (9, 4.8) if beside else (7, 4.5))
     position = weibull_variate if weibull else np.asarray
     looks, with_points = _looks(lines)
-    flat = []
+    flat = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", LowflowWarning)  # the curve shows where it is clipped
         for line, name, look in zip(lines, names, looks, strict=True):
             levels = answers.return_level(line.model, periods, **line.choice)
             ax.plot(position(periods), levels, label=name, **look)
             if not (levels > 0).any():
-                flat.append(line.model["status"])
+                flat[name] = line.model["status"]
             if interval:
                 limits = _limits(line, periods, interval, level)
                 text = f"{level:.0%} interval" if line is lines[0] else None
@@ -133,7 +133,7 @@ def frequency(
             ax, lines[number], position, colour, text if number == with_points[0] else None
         )
     if flat:
-        sites.explain(ax, *flat)
+        sites.explain(ax, *flat.values(), of=list(flat) if len(flat) < len(lines) else ())
     shown = np.concatenate([np.fmax(lines[own].observed, lines[own].filled) for own in with_points])
     _value_axis(ax, shown[np.isfinite(shown)], first.upper, log)
     _period_axis(ax, weibull, periods)

@@ -1,6 +1,6 @@
 """The beginning and the end of every plot of one site."""
 
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,10 +59,11 @@ def site_model(model: xr.Dataset, call: str) -> xr.Dataset:
     return one_site(model, call, (*inner, stored.NEIGHBOUR))
 
 
-def explain(ax: Axes, *statuses: Any) -> None:
-    """For a plot that has nothing to draw, the reasons."""
+def explain(ax: Axes, *statuses: Any, of: Sequence[str] = ()) -> None:
+    """The reasons why a plot, or only the curves named in `of`, has nothing to draw."""
     reasons = sorted({Status(int(status)).describe() for status in statuses})
-    style.say(ax, names.capitalised("; ".join(reasons)))
+    subject = f"No curve for {names.listed(of)}: " if of else ""
+    style.say(ax, names.capitalised(subject + "; ".join(reasons)))
 
 
 def finish(

@@ -150,7 +150,7 @@ def record(page: Page) -> Paragraphs:
         yield text if len(alike) == 1 else f"For the {_durations(curves)} values: {text}"
     if page.observed:
         n, first, last = page.observed
-        subject = "The other statistics use" if samples else "The statistics use"
+        subject = "Statistics without a return period use" if samples else "The statistics use"
         length = "under a year" if n < 1 else f"about {names.counted(n, 'year')}"
         yield f"{subject} every observed day of the years {first} to {last}, {length} in all."
     elif not samples:
@@ -221,7 +221,10 @@ def method(page: Page) -> Paragraphs:
         sentences.append(NEGATIVES.get(settings.get("negative", ""), ""))
     if "interval_method" in settings:
         serial = ", allowing for serial correlation" if settings.get("serial_correlation") else ""
-        sentences.append(f"The limits are by the {settings['interval_method']} method{serial}.")
+        sentences.append(
+            f"The limits show the uncertainty that comes of the record's length, by the "
+            f"{settings['interval_method']} method{serial}."
+        )
     given = [
         f"{words} {value:g}" if isinstance(value, float) else f"{words} {value}"
         for name, words in GIVEN.items()
