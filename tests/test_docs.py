@@ -74,6 +74,7 @@ FILES = {
     "rivo_Lmon_*.nc": lambda name: write_halves(
         name, basin(calendar="noleap").resample(time="MS").mean().rename("rivo")
     ),
+    "stations.nc": lambda name: basin().isel(lat=2).rename(lon="station").to_netcdf(name),
     "gauge.csv": write_gauges,
     "gauges.csv": write_gauges,
     "scratch": lambda name: Path(name).mkdir(),
@@ -111,7 +112,7 @@ def run_blocks(text, where):
             run_examples(examples)
             names = examples.globs
         else:
-            for arguments in re.findall(r"^xlowflow (.*)", code, re.MULTILINE):
+            for arguments in re.findall(r"^(?:.venv/bin/)?xlowflow (.*)", code, re.MULTILINE):
                 assert main(shlex.split(arguments)) == 0
     return names
 
