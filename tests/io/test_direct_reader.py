@@ -214,3 +214,19 @@ def test_a_file_that_changed_since_it_was_opened_is_refused(change, tmp_path):
         flow.compute()
     if change != "removed":
         np.testing.assert_allclose(open_flow(tmp_path / "in.nc"), 50)
+
+
+@pytest.mark.parametrize("fill", [None, -9999, np.nan])
+@pytest.mark.parametrize("unlimited", ["a", "b", "c", "ac", "abc"])
+def test_a_variable_that_ends_before_its_unlimited_dimension(unlimited, fill, tmp_path):
+    sizes = {"a": 3, "b": 4, "c": 6}
+    written = tuple(slice(size - 2 * (dim in unlimited)) for dim, size in sizes.items())
+    expected = np.full((3, 4, 6), fill or netCDF4.default_fillvals["f4"], "f4")
+    expected[written] = np.arange(72).reshape(3, 4, 6)[written]
+    with netCDF4.Dataset(tmp_path / "in.nc", "w") as file:
+        for dim, size in sizes.items():
+            file.createDimension(dim, None if dim in unlimited else size)
+            file.createVariable(dim, "i4", dim)[:] = np.arange(size)
+        file.createVariable("dis", "f4", tuple(sizes), fill_value=fill)[written] = expected[written]
+    for box in (..., np.s_[:2, 1:, 3:5], np.s_[:, :, 5:], np.s_[1:, 3:], np.s_[:1, :2, :4]):
+        np.testing.assert_array_equal(variable(tmp_path / "in.nc", expected)[box], expected[box])

@@ -7,7 +7,10 @@ from threading import Lock
 from typing import Any
 
 import netCDF4
+import numpy as np
 from xarray.backends import NetCDF4DataStore
+
+from xlowflow.kernels.arrays import Array
 
 # Each stored chunk is read once, so the library's 64 MB for each variable would only hold flows
 # that are done with.
@@ -40,3 +43,39 @@ def locked_dataset(path: str) -> Iterator[netCDF4.Dataset]:
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
             yield dataset
+
+
+def read_values(variable: netCDF4.Variable, box: tuple[slice, ...]) -> Array:
+    """The stored values in slices that have a start and a stop.
+
+    A variable may end before its unlimited dimension does, as after an interrupted run. Unless
+    that dimension is the first, the library (4.9, 4.10) scrambles a read across the end, and gives
+    one station another's flows. It does not tell where the end is, but gives fill values beyond.
+    """
+    unlimited = [axis for axis, dim in enumerate(variable.get_dims()) if dim.isunlimited()]
+    if unlimited in ([], [0]) or np.dtype(variable.dtype).kind not in "iuf":
+        return variable[box or ...]
+    default = netCDF4.default_fillvals[variable.dtype.str[1:]]
+    fill = np.array(getattr(variable, "_FillValue", default), variable.dtype)
+
+    def is_blank(values: Array) -> bool:
+        return bool(np.all(np.isnan(values) if np.isnan(fill) else values == fill))
+
+    values = variable[box]
+    if not is_blank(variable[tuple(part.stop - 1 for part in box)]) or is_blank(values):
+        return values
+    if len(unlimited) > 1:  # only single rows are safe
+        for row in np.ndindex(values.shape[:-1]):
+            in_file = (part.start + step for part, step in zip(box, row, strict=False))
+            values[row] = variable[(*in_file, box[-1])]
+        return values
+    axis = unlimited[0]
+    before, steps, after = box[:axis], box[axis], box[axis + 1 :]
+    stop = steps.stop
+    while stop > steps.start and is_blank(variable[(*before, stop - 1, *after)]):
+        stop -= 1
+    if stop < steps.stop:
+        written = variable[(*before, slice(steps.start, stop), *after)]
+        values[...] = fill
+        values[tuple(map(slice, written.shape))] = written
+    return values

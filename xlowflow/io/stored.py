@@ -13,7 +13,7 @@ import numpy as np
 
 from xlowflow.io.direct import Box, read_box
 from xlowflow.io.filters import UnreadableChunk
-from xlowflow.io.netcdf_library import locked_dataset
+from xlowflow.io.netcdf_library import locked_dataset, read_values
 from xlowflow.io.placement import Layout, read_layout
 from xlowflow.kernels.arrays import Array
 
@@ -110,7 +110,7 @@ class StoredVariable:
                 return read_box(file, layout, box)
         with locked_dataset(self.path) as dataset:
             group = dataset[self.group] if self.group else dataset
-            return np.asarray(group.variables[self.variable][box or ...], self.dtype)
+            return np.asarray(read_values(group.variables[self.variable], box), self.dtype)
 
     def _require_unchanged(self) -> None:
         try:
