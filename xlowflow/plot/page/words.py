@@ -150,7 +150,7 @@ def record(page: Page) -> Paragraphs:
         yield text if len(alike) == 1 else f"For the {_durations(curves)} values: {text}"
     if page.observed:
         n, first, last = page.observed
-        subject = "Statistics without a return period use" if samples else "The statistics use"
+        subject = "The statistics that need no fit use" if samples else "The statistics use"
         length = "under a year" if n < 1 else f"about {names.counted(n, 'year')}"
         yield f"{subject} every observed day of the years {first} to {last}, {length} in all."
     elif not samples:
