@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.optimize import isotonic_regression
 
 from tests.support import close, has, quiet
-from xlowflow import Status
+from xlowflow import Status, tutorial
 from xlowflow.kernels.distributions.consistency import isotonic
 
 pytestmark = quiet
@@ -37,3 +37,9 @@ def test_levels_are_in_order_and_only_moved_ones_are_flagged(tail, durations):
     close(model.lowflow.return_level(10, consistent=True), found.return_level.sel(return_period=10))
     one = model.isel(duration=0, cell=0)
     assert one.lowflow.return_level(10, consistent=True) == one.lowflow.return_level(10)
+
+
+def test_durations_that_were_stacked_away_are_refused():
+    model = tutorial.uk_minima().lowflow.fit().stack(case=["station", "duration"])
+    with pytest.raises(ValueError, match="unstack"):
+        model.lowflow.return_level(10, consistent=True)

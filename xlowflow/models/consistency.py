@@ -30,6 +30,11 @@ def made_consistent(levels: xr.Dataset, upper: bool) -> xr.Dataset:
 def _lengths(levels: xr.Dataset) -> Array:
     """The durations as numbers, from days or from months such as "3M"."""
     if "duration" not in levels.dims:
+        if "duration" in levels.coords and np.unique(levels["duration"]).size > 1:
+            raise ValueError(
+                "consistent=True needs the durations as a dimension of their own. Restore it "
+                "with unstack() or swap_dims()."
+            )
         return np.zeros(1)
     labels = levels["duration"].values
     if "duration" in levels.coords and labels.dtype.kind in "iufm":
