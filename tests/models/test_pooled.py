@@ -169,3 +169,10 @@ def test_plots_tell_filled_years_from_observed_ones():
 def test_a_site_that_is_listed_twice_is_not_its_own_donor():
     model = FULL.isel(station=[0, 1, 1, 2]).lowflow.fit_pooled()
     assert not (model.donor == model.station).any()
+
+
+@pytest.mark.parametrize(("call", "name"), [("fit_pooled", "donors"), ("fit_with_donor", "donor")])
+def test_deficits_are_no_donors_for_minima(call, name):
+    minima, deficits = SHORT.assign_attrs(tail="lower"), FULL.assign_attrs(tail="upper")
+    with pytest.raises(ValueError, match="differ in tail"):
+        getattr(minima.lowflow, call)(**{name: deficits})

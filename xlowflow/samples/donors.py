@@ -48,6 +48,8 @@ def _conventions(sample: xr.DataArray) -> dict[str, object]:
     known = {}
     if "year_start" in sample.attrs:
         known = {name: sample.attrs.get(name) for name in ("year_start", "season")}
+    if "tail" in sample.attrs:
+        known["tail"] = sample.attrs["tail"]
     if "duration" in sample.coords and not sample["duration"].ndim:
         known["duration"] = sample["duration"].item()
     return known
