@@ -1,6 +1,7 @@
 """Hosking and Wallis's regional analysis, against R's lmomRFA 3.8."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import integrate, stats
@@ -196,3 +197,18 @@ def test_intervals_cover_in_homogeneous_regions_of_correlated_sites():
     model = sample.lowflow.fit_regional(regions=labels, n_resamples=None)
     limits, truth = model.lowflow.interval(10, n_resamples=200), stats.gamma.ppf(0.1, 8)
     assert 0.85 < ((limits.lower < truth) & (truth < limits.upper)).mean() < 0.94
+
+
+def test_the_table_of_one_region_gives_its_values_to_no_other():
+    found = alike(6).lowflow.homogeneity(list("aaabbb"), **FEW)
+    one = found.sel(region="b")
+    close(one.lowflow.to_table().H1, [np.nan] * 3 + [one.H1] * 3)
+    close(one.sel(cell=[4]).lowflow.to_table().H1, [one.H1])
+    with pytest.raises(ValueError, match="Select only the site"):
+        one.sel(cell=0).lowflow.to_table()
+
+
+def test_a_series_of_regions_needs_no_name_for_its_index():
+    regions = pd.Series(list("aabbbb"), [5, 4, 3, 2, 1, 0])
+    model = alike(6).lowflow.fit_regional(regions=regions, **FEW)
+    assert model.site_region.values.tolist() == list("bbbbaa")

@@ -1,6 +1,7 @@
 """Windows of years."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -131,3 +132,10 @@ def test_the_windows_of_one_site_are_no_region(call):
     windows = NETWORK.sel(station=1).lowflow.windows(centres, length=20)
     with pytest.raises(ValueError, match="are the sites"):
         getattr(windows.lowflow, call)()
+
+
+def test_a_series_of_centres_meets_the_members_without_a_name_for_its_index():
+    members = NETWORK[:, :2].rename(station="member").assign_coords(member=["a", "b"])
+    found = members.lowflow.windows(pd.Series({"b": CENTRE + 5, "a": CENTRE}), length=20)
+    assert found.centre.dims == ("member",)
+    assert found.centre.values.tolist() == [CENTRE, CENTRE + 5]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xlowflow.blocks.chunks import joined
@@ -62,6 +63,20 @@ def read_sample(sample: Sample, dim: Hashable | None, call: str) -> tuple[xr.Dat
     if is_labelled and "window_start" not in sample.coords:  # a window has years of its own
         sample.attrs[SAMPLE_YEARS] = f"{sample.indexes[dim].min()}-{sample.indexes[dim].max()}"
     return sample, dim
+
+
+def from_series(series: pd.Series, sample: xr.DataArray) -> xr.DataArray:
+    """A Series as an array. If its index has no name, its labels may tell the dimension."""
+    index = series.index
+    if index.names == [None] and not isinstance(index, pd.RangeIndex):
+        dims = [
+            dim
+            for dim, labels in sample.indexes.items()
+            if dim in sample.dims and labels.isin(index).all()
+        ]
+        if len(dims) == 1:
+            series = series.rename_axis(dims[0])
+    return series.to_xarray()
 
 
 def upper_tail_coordinate(years: int) -> dict[str, xr.Variable]:

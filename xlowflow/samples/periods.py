@@ -13,6 +13,7 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described
 from xlowflow.core.notices import LowflowWarning
 from xlowflow.kernels.arrays import Array
+from xlowflow.samples.annual import from_series
 
 Period = tuple[int, int]
 Centres = int | Sequence[int] | Array | xr.DataArray | pd.Series
@@ -106,7 +107,7 @@ class Windows:
         self, given: xr.DataArray | pd.Series, sample: xr.DataArray, dim: Hashable
     ) -> xr.DataArray:
         """Centres that differ by member, in the order of the sample's. NaN means none."""
-        centres = given.to_xarray() if isinstance(given, pd.Series) else given
+        centres = from_series(given, sample) if isinstance(given, pd.Series) else given
         if dim in centres.dims or centres.dtype.kind not in "iuf":
             raise ValueError(
                 "The windows' centres must be years as numbers, over the members or any dimension "

@@ -15,6 +15,7 @@ from xlowflow.core import checks
 from xlowflow.core.attributes import described, refuse_clash
 from xlowflow.flow.labels import GEOGRAPHIC, positions
 from xlowflow.kernels.arrays import Array, Fields
+from xlowflow.samples.annual import from_series
 
 RegionsArgument = str | xr.DataArray | Sequence[Hashable] | Array | None
 
@@ -74,9 +75,13 @@ def _over_sites(
 
 def at_sites(result: xr.Dataset) -> xr.Dataset:
     """A result over sites and regions, with each region's values given at its sites."""
-    if "region" not in result.indexes or "site_region" not in result.coords:
+    if "region" not in result.coords or "site_region" not in result.coords:
         return result
     labels = result["site_region"].variable.compute()
+    if not result["region"].ndim and (labels != result["region"].variable).any():
+        result = _over_its_region(result, labels)
+    if "region" not in result.indexes:
+        return result
     found = result.indexes["region"].get_indexer(np.ravel(labels.values)).reshape(labels.shape)
     position = xr.Variable(labels.dims, found)
     spread = {
@@ -87,6 +92,19 @@ def at_sites(result: xr.Dataset) -> xr.Dataset:
     for name, variable in spread.items():
         variable.attrs = result[name].attrs
     return result.assign(spread).drop_vars("region")
+
+
+def _over_its_region(result: xr.Dataset, labels: xr.Variable) -> xr.Dataset:
+    """With the dimension that selecting one region took away, so that no other gets its values."""
+    if not labels.ndim:
+        raise ValueError(
+            f"The site lies in region {checks.shown(labels.item())}, but another was selected. "
+            "Select only the site."
+        )
+    regional = [name for name, own in result.data_vars.items() if not {*own.dims} & {*labels.dims}]
+    return result.drop_vars([*regional, "region"]).merge(
+        result[regional].expand_dims("region"), compat="override", combine_attrs="override"
+    )
 
 
 def read_regions(
@@ -130,7 +148,7 @@ def _labels(regions: Any, sample: xr.DataArray, dim: Hashable, call: str) -> xr.
         known = [str(name) for name, c in sample.coords.items() if dim not in c.dims]
         return sample[checks.choice("coordinate for regions", regions, known)]
     if isinstance(regions, pd.Series):
-        regions = regions.to_xarray()
+        regions = from_series(regions, sample)
     if not isinstance(regions, xr.DataArray):
         dims = _site_dims(sample, dim, call, ())
         if len(dims) != 1 or np.shape(regions) != (sample.sizes[dims[0]],):
