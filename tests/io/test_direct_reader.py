@@ -2,6 +2,7 @@
 
 import os
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import h5py
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 from tests.support import river, series
 from xlowflow import open_flow
 from xlowflow.io import direct, placement, stored
+from xlowflow.io.netcdf_library import LIBRARY_LOCK
 from xlowflow.io.stored import FileIdentity, StoredVariable
 
 
@@ -108,12 +110,12 @@ def test_chunks_that_skipped_a_filter(checksum, tmp_path):
     with h5py.File(path, "w") as file:
         filters = {"shuffle": True, "compression": "gzip", "fletcher32": checksum}
         flow = file.create_dataset("dis", values.shape, "f4", chunks=(1, 70_000), **filters)
-        flow[3] = values[3]
         shuffled = values[1].view("u1").reshape(-1, 4).T.tobytes()
         no_checksum = 0b100 * checksum
         flow.id.write_direct_chunk((0, 0), values[0].tobytes(), 0b11 | no_checksum)
         flow.id.write_direct_chunk((1, 0), shuffled, 0b10 | no_checksum)
         flow.id.write_direct_chunk((2, 0), zlib.compress(values[2]), 0b01 | no_checksum)
+        flow[3] = values[3]
     assert_same_bits(by_library(path), values)
     with without_library():
         assert_same_bits(variable(path, values)[...], values)
@@ -154,6 +156,16 @@ def test_what_is_unknown_is_left_to_the_library(options, tmp_path):
     with h5py.File(path, "w", userblock_size=options.pop("userblock_size", None)) as file:
         file.create_dataset("dis", data=values, **options)
     assert_same_bits(variable(path, values)[...], values)
+
+
+def test_a_read_does_not_wait_for_the_library(tmp_path):
+    if placement._lock_for(h5py) is LIBRARY_LOCK:
+        pytest.skip("h5py shares its HDF5 with netCDF4")
+    series(river(400, 5)).to_netcdf(tmp_path / "in.nc", encoding={"flow": {"zlib": True}})
+    flow = open_flow(tmp_path / "in.nc")
+    with ThreadPoolExecutor(1) as pool, LIBRARY_LOCK:
+        found = pool.submit(lambda: flow.values).result(timeout=30)
+    assert_same_bits(found, by_library(tmp_path / "in.nc", "flow"))
 
 
 def test_names_groups_and_short_variables(tmp_path):

@@ -102,11 +102,18 @@ def _in_hdf5(
         return None
 
 
+@cache
 def _lock_for(h5py: Any) -> AbstractContextManager[Any]:
-    """Wheels bring an HDF5 of their own. Under conda it is the NetCDF library's."""
-    package = Path(h5py.__file__).parent
-    bundled = package.with_name("h5py.libs").is_dir() or (package / ".dylibs").is_dir()
-    return nullcontext() if bundled else LIBRARY_LOCK
+    """Wheels bring an HDF5 of their own. Under conda, h5py's is the NetCDF library's."""
+    own = _bundled_hdf5(h5py)
+    return nullcontext() if own and own != _bundled_hdf5(netCDF4) else LIBRARY_LOCK
+
+
+def _bundled_hdf5(package: Any) -> set[str]:
+    """The names under which a wheel holds it. Two of one name are loaded as one."""
+    site, name = Path(package.__file__).parent.parent, package.__name__
+    folders = [site / f"{name}.libs", site / f"{name.lower()}.libs", site / name / ".dylibs"]
+    return {path.name for folder in folders for path in folder.glob("libhdf5[-.]*")}
 
 
 def _layout_of(h5py: Any, dataset: Any) -> Layout | None:
