@@ -5,7 +5,7 @@ neighbours' blocks in memory, which comes to a quarter of a long record.
 """
 
 from collections.abc import Collection
-from typing import Any, cast
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -46,8 +46,12 @@ def in_turn(data: da.Array, axes: Collection[int]) -> da.Array:
         chain = tuple(position for axis, position in enumerate(index) if axis not in axes)
         tasks[(name, *index)] = (_first, (data.name, *index), last.get(chain))
         last[chain] = (name, *index)
-    graph = HighLevelGraph.from_collections(name, tasks, dependencies=[cast(Any, data)])
+    graph = graph_on(data, name, tasks)
     return da.Array(graph, name, data.chunks, meta=data)
+
+
+def graph_on(source: Any, name: str, tasks: dict[Any, Any]) -> HighLevelGraph:
+    return HighLevelGraph.from_collections(name, tasks, dependencies=[source])
 
 
 def _nothing(_previous: None) -> None:

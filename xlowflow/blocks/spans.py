@@ -13,7 +13,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
 from xlowflow.blocks.chunks import BLOCK_BYTES, on_cluster
-from xlowflow.blocks.ordering import TURN, turns
+from xlowflow.blocks.ordering import TURN, graph_on, turns
 from xlowflow.blocks.tokens import fingerprint
 from xlowflow.kernels.arrays import Array, Fields
 from xlowflow.kernels.daily.cleaning import as_float
@@ -90,29 +90,24 @@ def field_arrays(
     chunks: tuple[tuple[int, ...], ...],
 ) -> dict[str, Any]:
     """An array for each field of the tasks ``(work, span, *block)``, which have those chunks."""
-    order, indices = f"{TURN}-{token}", list(product(*(range(len(sizes)) for sizes in chunks)))
+    indices = list(product(*(range(len(sizes)) for sizes in chunks)))
     # With few spans, turns would only keep Dask from finishing with a block at once.
-    waits = turns(order, indices) if len(chunks[0]) > 2 else {}
-    layers, dependencies, needs = dict(base.layers), dict(base.dependencies), {work}
-    if waits:
-        layers[order], dependencies[order], needs = MaterializedLayer(waits), set(), {work, order}
+    is_long = len(chunks[0]) > 2
     chunks = (*((size,) for size in leading), *chunks)
     arrays = {}
     for field, dtype in fields.items():
-        name, take = f"lowflow-{field}-{token}", partial(_field, field)
-        tasks = {}
+        name, order = f"lowflow-{field}-{token}", f"{TURN}-{field}-{token}"
+        layers, needs = dict(base.layers), {**base.dependencies, name: {work}}
+        if is_long:
+            layers[order] = MaterializedLayer(turns(order, indices))
+            needs |= {order: set(), name: {work, order}}
+        take, tasks = partial(_field, field), {}
         for index in indices:
-            turn = (order, *index) if waits else None
+            turn = (order, *index) if is_long else None
             tasks[(name, *(0,) * len(leading), *index)] = (take, (work, *index), turn)
-        graph = HighLevelGraph(
-            {**layers, name: MaterializedLayer(tasks)}, {**dependencies, name: needs}
-        )
+        graph = HighLevelGraph({**layers, name: MaterializedLayer(tasks)}, needs)
         arrays[field] = da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
     return arrays
-
-
-def graph_on(source: Any, name: str, tasks: dict[Any, Any]) -> HighLevelGraph:
-    return HighLevelGraph.from_collections(name, tasks, dependencies=[source])
 
 
 def _field(name: str, fields: Fields, _turn: None) -> Array:

@@ -17,8 +17,8 @@ import numpy as np
 from dask.base import tokenize
 
 from xlowflow.blocks.chunks import BLOCK_BYTES, in_cluster_worker, on_cluster, slab_chunks
-from xlowflow.blocks.ordering import in_turn
-from xlowflow.blocks.spans import chunk_edges, float_type, graph_on, parts_of
+from xlowflow.blocks.ordering import graph_on, in_turn
+from xlowflow.blocks.spans import chunk_edges, float_type, parts_of
 from xlowflow.blocks.temporary import Folder, NamedFile, NamelessFile, store
 from xlowflow.kernels.arrays import Array, batches
 from xlowflow.kernels.daily.cleaning import as_float
