@@ -6,7 +6,7 @@ from xlowflow.blocks.chunks import BLOCK_BYTES, slab_chunks
 from xlowflow.kernels.arrays import ceil_div
 
 #: So many blocks of a grid whose years are streamed make one of the usual size.
-STREAMED_BLOCKS = 4
+STREAMED_BLOCKS = 8
 
 
 def dask_chunks(

@@ -17,6 +17,7 @@ from xlowflow.kernels.daily.cleaning import bits, plain_limit
 from xlowflow.kernels.daily.codes import is_missing
 from xlowflow.kernels.daily.gaps import Year
 from xlowflow.kernels.daily.minima import (
+    TILE_BYTES,
     MinimaRule,
     blank_result,
     finish_complete,
@@ -168,15 +169,27 @@ def _plain_stretches(
 
 def _classify(piece: Array) -> tuple[Array, Array]:
     """Which cells hold only plain flows, and which hold any flow at all."""
+    plain, present = np.empty((2, piece.shape[1]), bool)
+    for batch in batches(piece.shape[1], TILE_BYTES // ((len(piece) + 2) * piece.itemsize)):
+        plain[batch], present[batch] = _classify_tile(piece[:, batch])
+    return plain, present
+
+
+def _classify_tile(piece: Array) -> tuple[Array, Array]:
     limit = plain_limit(piece.dtype)
     top = bits(piece).max(axis=0)
     plain = top < limit
     if plain.all():
         return plain, plain
-    bottom = bits(piece).min(axis=0)
-    present = (bottom < limit) | ~is_missing(top.view(piece.dtype))
-    mixed = np.flatnonzero(~present & (top != bottom))
-    present[mixed] = ~is_missing(piece[:, mixed]).all(axis=0)
+    # The sea nearly always holds one code throughout, which spares it a closer look.
+    code = top[plain.argmin()]
+    if is_missing(np.array([code]).view(piece.dtype))[0]:
+        present = (top != code) | (bits(piece).min(axis=0) != code)
+    else:
+        present = np.ones(len(top), bool)
+    others = np.flatnonzero(present & ~plain)
+    if len(others):
+        present[others] = ~is_missing(piece[:, others]).all(axis=0)
     return plain, present
 
 
