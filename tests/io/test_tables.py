@@ -393,3 +393,12 @@ def test_every_command_takes_a_table(capsys):
     close(found["estimate"], expected)
     assert (list(found["station"]), set(found["units"])) == (IDS, {"m3/s"})
     assert os.path.getsize("out.pdf") > 1000
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ","])
+def test_row_names_without_a_heading_as_r_writes_them(separator, tmp_path):
+    lines = ['"Date" "A" "B"', '"1" 2001-01-01 5.5 7', '"2" 2001-01-02 NA 8', '"3" 2001-01-03 4 9']
+    (tmp_path / "q.txt").write_text("\n".join(lines).replace(" ", separator))
+    flow = xlowflow.open_flow(tmp_path / "q.txt")
+    assert flow.station.values.tolist() == ["A", "B"]
+    np.testing.assert_array_equal(flow, [[5.5, 7], [np.nan, 8], [4, 9]])

@@ -43,6 +43,8 @@ def find_table(cells: Cells, time_dim: str | None, date_format: str | None) -> T
     body = cells.take(slice(start, None))
     if place is not None:  # files that were joined end to end repeat it
         body = body.take((body.codes != cells.codes[place]).any(axis=1))
+    if _lacks_heading_of_row_names(header, body):
+        header = ["", *header[:-1]]
     columns = _time_columns(header, body, time_dim)
     texts = _time_texts(body, columns)
     own_format = None if names.date_parts([header[c] for c in columns]) else date_format
@@ -110,6 +112,16 @@ def _header_row(top: list[list[str]], time_dim: str | None) -> tuple[int | None,
         if cells and cells[-1] and not all(_is_unit(cell) for cell in cells if cell):
             return (None, first) if has_date[place] and len(beside) < 2 else (place, place + 1)
     return None, first
+
+
+def _lacks_heading_of_row_names(header: list[str], body: Cells) -> bool:
+    """R's write.table numbers the rows, and starts the header with the second column."""
+    named = names.columns_named(names.DATE, header)
+    if header[-1] or not named or not len(body):
+        return False
+    row = body.row(0)
+    shifted = dates.is_date(row[named[0] + 1]) and not dates.is_date(row[named[0]])
+    return shifted and row[0].isdigit() and bool(row[-1])
 
 
 def _is_dated_title(row: list[str]) -> bool:
