@@ -128,6 +128,7 @@ def test_a_real_models_own_largest_river_is_found_again(name):
     [
         (gauges(units="m"), "cannot be converted"),
         (gauges(units="mm/day"), "needs a catchment area"),
+        (gauges(units="ml/day"), "megalitres"),
         (gauges(units=""), "state their units"),
         (with_area(gauges(units="mm/d"), [1], "km"), "not those of an area"),
         (gauges().drop_vars("lat"), "coordinates lat and lon"),

@@ -1,5 +1,7 @@
 """Converting flows between discharges and depths over a catchment."""
 
+import re
+
 import numpy as np
 
 from xlowflow.flow import units
@@ -19,6 +21,12 @@ def factors(what: str, given: str | None, wanted: str | None, areas: Array) -> A
             "The model and the gauges must both state their units, so that they can be compared. "
             "Set them as in .assign_attrs(units='m3/s')."
         )
+    for own in (given, wanted):
+        if given != wanted and re.match(r"m[lL]\b", own):
+            raise ValueError(
+                f"{own!r} means millilitres, where megalitres are surely meant. Set the units as "
+                "in .assign_attrs(units='ML/day')."
+            )
     plain = 1.0 if given == wanted else units.factor(given, wanted)
     if plain is not None:
         return np.full(areas.shape, plain)
