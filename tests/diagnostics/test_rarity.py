@@ -72,3 +72,9 @@ def test_no_year_is_infinitely_rare_at_the_camels_gauges():
     empirical = found.lowflow.has("empirical") & ~found.lowflow.has("fit_failed")
     assert (empirical.sel(year=2002).sum(), empirical.any("year").sum()) == (27, 76)
     close(np.isfinite(found.recurrence), minima.notnull() & (minima.count("year") >= 10))
+
+
+def test_an_ensemble_of_rarities_is_of_their_return_periods():
+    members = annual(np.random.default_rng(0).gamma(9, size=(30, 3))).rename(cell="member")
+    found = members.lowflow.rarity(int(members.year[3]), n_resamples=None)
+    close(found.lowflow.ensemble().ensemble_median, found.recurrence.median())

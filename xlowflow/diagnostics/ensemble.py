@@ -16,6 +16,7 @@ from xlowflow.kernels.status import Status, flag, has, whole_flags
 
 MEMBER_DIMS = ("member", "ensemble", "realization", "model", "member_id", "number")
 MOST_MISSING = 0.2
+ANSWERS = ("relative_change", "slope", "return_level", "recurrence", "estimate")
 
 
 def ensemble(
@@ -39,7 +40,8 @@ def ensemble(
     dim : str or list, optional
         The members' dimensions. One with a usual name, such as ``member``, is found without it.
     variable : str, optional
-        The variable of a Dataset: by default ``relative_change``, ``slope`` or ``return_level``.
+        The variable of a Dataset: by default ``relative_change``, ``slope``, ``return_level``,
+        ``recurrence`` or ``estimate``.
     level : float
         The share of the members between ``lower`` and ``upper``.
     min_members : int
@@ -65,9 +67,7 @@ def ensemble(
     inputs = {}
     if isinstance(data, xr.Dataset):
         inputs = {"status": data["status"]} if "status" in data else {}
-        variable = variable or next(
-            (name for name in ("relative_change", "slope", "return_level") if name in data), None
-        )
+        variable = variable or next((name for name in ANSWERS if name in data), None)
         data = data[checks.choice("variable", variable, [str(name) for name in data.data_vars])]
     dims = (
         [name for name in MEMBER_DIMS if name in data.dims]
