@@ -139,3 +139,9 @@ def test_a_series_of_centres_meets_the_members_without_a_name_for_its_index():
     found = members.lowflow.windows(pd.Series({"b": CENTRE + 5, "a": CENTRE}), length=20)
     assert found.centre.dims == ("member",)
     assert found.centre.values.tolist() == [CENTRE, CENTRE + 5]
+
+
+def test_the_stacked_years_of_members_are_filled_within_their_window():
+    both = xr.concat([LATE, LATE], "member").lowflow.windows(CENTRE, length=20)
+    model = both.stack(pooled=["member", "year"]).lowflow.fit_pooled(dim="pooled")
+    assert model.n_filled.values.tolist() == [16, 0, 0, 0, 0, 0]

@@ -106,7 +106,8 @@ def years_in_windows(
     It is None if the sample does not come from `windows`.
     """
     if {"window_start", "window_end"} <= {*sample.coords}:
-        years = year_numbers(sample, dim).variable
+        is_stacked = dim != "year" and "year" in sample.coords and sample["year"].dims == (dim,)
+        years = xr.Variable(dim, (sample["year"] if is_stacked else year_numbers(sample, dim)).data)
         start, end = (sample.coords.variables[f"window_{name}"] for name in ("start", "end"))
         return xr.DataArray((start <= years) & (years <= end))
     if donors is not None and "window_length" in sample.attrs.keys() - donors.attrs.keys():
