@@ -1,6 +1,7 @@
 """Reading a variable's values from their places in the file, on any number of threads at once."""
 
 import os
+from collections.abc import Sequence
 from io import FileIO
 from itertools import groupby, product
 from math import prod
@@ -8,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlowflow.io.filters import UnreadableChunk, undo
+from xlowflow.io.filters import Bytes, UnreadableChunk, undo
 from xlowflow.io.placement import UNWRITTEN, Chunked, Contiguous, Layout
-from xlowflow.kernels.arrays import Array, batches
+from xlowflow.kernels.arrays import Array, batches, ceil_div
 
 Box = tuple[slice, ...]
 #: It is cheaper to read through a row of this size than to ask for its parts one by one.
@@ -41,66 +42,52 @@ def read_box(file: FileIO, layout: Layout, box: Box) -> Array:
 
 
 def _read_chunks(file: FileIO, layout: Chunked, box: Box, values: Array) -> None:
-    cuts = [_cuts(part, size) for part, size in zip(box, layout.chunk_shape, strict=True)]
-    numbers, inside, in_box = zip(*(zip(*own, strict=True) for own in cuts), strict=True)
-    entries = layout.index[tuple(slice(own[0], own[-1] + 1) for own in numbers)].reshape(-1, 3)
+    sizes = layout.chunk_shape
+    met = [slice(p.start // n, ceil_div(p.stop, n)) for p, n in zip(box, sizes, strict=True)]
+    entries = layout.index[tuple(met)].reshape(-1, 3)
+    at_once = BUFFER_BYTES // (prod(sizes) * values.itemsize)
+    offsets, _, skipped = entries.T
+    # Chunks of whole rows, such as a day each, are put straight in their place.
+    in_rows = len(entries) * prod(sizes) == values.size and values.shape[1:] == sizes[1:]
+    if in_rows and (offsets != UNWRITTEN).all() and not skipped.any():
+        rows, places = values.reshape(-1, *sizes), entries[:, :2].tolist()
+        for batch in batches(len(places), at_once):
+            undo(_stored_bytes(file, places[batch]), layout.filters, rows[batch])
+        return
     written = []
-    for entry, *parts in zip(entries.tolist(), product(*inside), product(*in_box), strict=True):
-        chunk = _Chunk(*entry, *parts)
+    cuts = product(*(_cuts(part, size) for part, size in zip(box, sizes, strict=True)))
+    for entry, parts in zip(entries.tolist(), cuts, strict=True):
+        chunk = _Chunk(*entry, *zip(*parts, strict=True))
         if chunk.offset == UNWRITTEN:
             values[chunk.in_box] = layout.fill
         else:
             written.append(chunk)
-    at_once = BUFFER_BYTES // (prod(layout.chunk_shape) * values.itemsize)
-    for skipped, group in groupby(written, lambda chunk: chunk.skipped):
-        filters = [code for bit, code in enumerate(layout.filters) if not skipped >> bit & 1]
+    for left_out, group in groupby(written, lambda chunk: chunk.skipped):
+        filters = [code for bit, code in enumerate(layout.filters) if not left_out >> bit & 1]
         alike = list(group)
         for batch in batches(len(alike), at_once):
-            _read_batch(file, layout, alike[batch], filters, values)
+            decoded = np.empty((len(alike[batch]), *sizes), layout.dtype)
+            undo(_stored_bytes(file, [chunk[:2] for chunk in alike[batch]]), filters, decoded)
+            for chunk, own in zip(alike[batch], decoded, strict=True):
+                values[chunk.in_box] = own[chunk.inside]
 
 
-def _read_batch(
-    file: FileIO, layout: Chunked, chunks: list[_Chunk], filters: list[int], values: Array
-) -> None:
-    shape = (len(chunks), *layout.chunk_shape)
-    rows = values[chunks[0].in_box[0].start : chunks[-1].in_box[0].stop]
-    # Chunks of whole rows, such as a day each, are put straight in their place.
-    whole_rows = all(
-        chunks[0].inside[axis] == slice(0, layout.chunk_shape[axis]) == slice(0, values.shape[axis])
-        for axis in range(1, values.ndim)
-    )
-    step = layout.chunk_shape[0]
-    if whole_rows and len(rows) == len(chunks) * step and _are_whole(chunks, step):
-        undo(_stored_bytes(file, chunks), filters, rows.reshape(shape))
-        return
-    decoded = np.empty(shape, layout.dtype)
-    undo(_stored_bytes(file, chunks), filters, decoded)
-    for chunk, own in zip(chunks, decoded, strict=True):
-        values[chunk.in_box] = own[chunk.inside]
+def _stored_bytes(file: FileIO, places: Sequence[Sequence[int]]) -> list[Bytes]:
+    """The bytes at each offset and of each size."""
+    start = min(offset for offset, _ in places)
+    span = max(offset + size for offset, size in places) - start
+    if span > 2 * sum(size for _, size in places):  # scattered among other variables
+        return [_bytes_at(file, offset, size) for offset, size in places]
+    stored = _bytes_at(file, start, span)
+    return [stored[offset - start : offset - start + size] for offset, size in places]
 
 
-def _are_whole(chunks: list[_Chunk], step: int) -> bool:
-    return all(chunk.inside[0] == slice(0, step) for chunk in chunks)
-
-
-def _stored_bytes(file: FileIO, chunks: list[_Chunk]) -> list[Array]:
-    start = min(chunk.offset for chunk in chunks)
-    size = max(chunk.offset + chunk.size for chunk in chunks) - start
-    if size > 2 * sum(chunk.size for chunk in chunks):  # scattered among other variables
-        return [_bytes_at(file, chunk.offset, chunk.size) for chunk in chunks]
-    stored = _bytes_at(file, start, size)
-    return [stored[chunk.offset - start :][: chunk.size] for chunk in chunks]
-
-
-def _cuts(part: slice, size: int) -> list[tuple[int, slice, slice]]:
-    """For each chunk that `part` meets: its number, and what they share, as each counts it."""
+def _cuts(part: slice, size: int) -> list[tuple[slice, slice]]:
+    """For each chunk that `part` meets: what they share, as each of the two counts it."""
     cuts = []
-    for number in range(part.start // size, (part.stop - 1) // size + 1):
-        first = number * size
+    for first in range(part.start // size * size, part.stop, size):
         low, high = max(part.start, first), min(part.stop, first + size)
-        cuts.append(
-            (number, slice(low - first, high - first), slice(low - part.start, high - part.start))
-        )
+        cuts.append((slice(low - first, high - first), slice(low - part.start, high - part.start)))
     return cuts
 
 
@@ -132,11 +119,11 @@ def _read_rows(file: FileIO, layout: Contiguous, box: Box, values: Array) -> Non
             target[batch] = rows[:, *box[axis + 1 :]]
 
 
-def _bytes_at(file: FileIO, offset: int, size: int) -> Array:
+def _bytes_at(file: FileIO, offset: int, size: int) -> memoryview:
     if hasattr(os, "pread"):
-        return np.frombuffer(os.pread(file.fileno(), size, offset), np.uint8)
+        return memoryview(os.pread(file.fileno(), size, offset))
     _read_into(file, offset, stored := np.empty(size, np.uint8))
-    return stored
+    return stored.data
 
 
 def _read_into(file: FileIO, offset: int, target: Array) -> None:

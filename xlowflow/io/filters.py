@@ -11,13 +11,14 @@ DEFLATE, SHUFFLE, FLETCHER32 = 1, 2, 3
 KNOWN_FILTERS = (DEFLATE, SHUFFLE, FLETCHER32)
 CHECKSUM_BYTES = 4
 FLETCHER_MODULUS = 65535
+Bytes = bytes | bytearray | memoryview
 
 
 class UnreadableChunk(Exception):
     """The bytes are not what the file's index promises."""
 
 
-def undo(chunks: Sequence[Array], filters: Sequence[int], target: Array) -> None:
+def undo(chunks: Sequence[Bytes], filters: Sequence[int], target: Array) -> None:
     """Fill the contiguous `target`, over (chunk, ...), from bytes that went through the filters.
 
     Small chunks are taken many at a time, since threads queue for the GIL after every step.
@@ -26,7 +27,7 @@ def undo(chunks: Sequence[Array], filters: Sequence[int], target: Array) -> None
     most = result.shape[1] + CHECKSUM_BYTES * filters.count(FLETCHER32)
     for position, code in reversed(list(enumerate(filters))):
         if code == DEFLATE:
-            chunks = [_inflated(chunk, most) for chunk in chunks]
+            chunks = _inflated(chunks, most)
         elif code == FLETCHER32:
             chunks = [_verified(chunk) for chunk in chunks]
         elif position == 0:
@@ -35,23 +36,22 @@ def undo(chunks: Sequence[Array], filters: Sequence[int], target: Array) -> None
         else:
             shuffled = _stacked(chunks, len(chunks[0]))
             _unshuffle(shuffled, target.itemsize, rows := np.empty_like(shuffled))
-            chunks = list(rows)
+            chunks = [row.data for row in rows]
     result[:] = _stacked(chunks, result.shape[1])
 
 
-def _stacked(chunks: Sequence[Array], size: int) -> Array:
-    if any(len(chunk) != size for chunk in chunks):
+def _stacked(chunks: Sequence[Bytes], size: int) -> Array:
+    if set(map(len, chunks)) != {size}:
         raise UnreadableChunk
-    if len(chunks) == 1:
-        return chunks[0][None]
-    return np.frombuffer(b"".join(chunk.data for chunk in chunks), np.uint8).reshape(-1, size)
+    joined = chunks[0] if len(chunks) == 1 else b"".join(chunks)
+    return np.frombuffer(joined, np.uint8).reshape(-1, size)
 
 
-def _inflated(data: Array, most: int) -> Array:
+def _inflated(chunks: Sequence[Bytes], most: int) -> list[Bytes]:
     import deflate
 
     try:
-        return np.frombuffer(deflate.zlib_decompress(data, most), np.uint8)
+        return [deflate.zlib_decompress(chunk, most) for chunk in chunks]
     except deflate.DeflateError as error:
         raise UnreadableChunk from error
 
@@ -65,8 +65,9 @@ def _unshuffle(rows: Array, itemsize: int, result: Array) -> None:
     result[:, whole:] = rows[:, whole:]
 
 
-def _verified(data: Array) -> Array:
+def _verified(chunk: Bytes) -> Bytes:
     """Without the Fletcher checksum at its end: two sums of big-endian 16-bit words."""
+    data = np.frombuffer(chunk, np.uint8)
     if len(data) < CHECKSUM_BYTES:
         raise UnreadableChunk
     body, stored = data[:-CHECKSUM_BYTES], data[-CHECKSUM_BYTES:].view("<u2")
@@ -76,4 +77,4 @@ def _verified(data: Array) -> Array:
     sums = int(running[-1:].sum()), int(running.sum()) % FLETCHER_MODULUS
     if sums != tuple(int(half) % FLETCHER_MODULUS for half in stored):
         raise UnreadableChunk
-    return body
+    return body.data
