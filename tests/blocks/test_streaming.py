@@ -76,6 +76,24 @@ def test_streamed_minima_equal_those_in_memory(seed):
     assert_same_bits(lazy, flow.lowflow.minima_report(**options))
 
 
+@pytest.mark.parametrize("sea", [np.nan, -9999.0, 1e20])
+@pytest.mark.parametrize(
+    "changes",
+    [{0: 0.01}, {5: "sea"}, {0: 0.01, 5: "sea"}, {0: np.inf}, {5: -0.5}, {0: -0.5}],
+    ids=str,
+)
+def test_a_coast_that_moves_for_a_few_days(sea, changes):
+    values = river(800, 8)
+    values[:, :3] = sea
+    for cell, value in changes.items():
+        values[203:206, cell] = sea if value == "sea" else value
+    time = xr.date_range("2001", periods=len(values))
+    flow = xr.DataArray(values, {"time": time}, ("time", "x"))
+    lazy = flow.chunk(time=4).lowflow.minima_report([1, 7])
+    assert is_streamed(lazy)
+    assert_same_bits(lazy, flow.lowflow.minima_report([1, 7]))
+
+
 @pytest.mark.parametrize(
     "options",
     [{}, {"standard": "usgs"}, {"year_start": 10, "missing": "ignore"}, {"duration": [1, 365]}],

@@ -144,7 +144,7 @@ def _plain_stretches(
     """The cells with plain flows only. What the others hold is noted in `found`."""
     spans = [span for placed in years for span in (placed.own, placed.covered)]
     ends = sorted({end for span in spans for end in (span.start, span.stop)})
-    cells, usual = np.empty(0, np.intp), np.empty(0, bool)
+    coast: _Coast | None = None
     for block in blocks:
         if not found:
             found |= {placed.year: Lowest(rule, block.shape[1], block.dtype) for placed in years}
@@ -154,17 +154,42 @@ def _plain_stretches(
             if low == high:
                 continue
             piece = block[low - first : high - first]
+            if coast is not None and low not in ends and (land := coast.land_of(piece)) is not None:
+                yield Stretch(low, coast.cells, land)
+                continue
             plain, present = _classify(piece)
             for placed in years:
                 if low in placed.covered:
                     found[placed.year].odd |= ~plain
                 if low in placed.own:
                     found[placed.year].present |= present
-            if not np.array_equal(plain, usual):
-                cells, usual = np.flatnonzero(plain), plain
-            yield Stretch(low, cells, piece if plain.all() else piece.take(cells, axis=1))
+            cells = np.flatnonzero(plain)
+            only_sea = np.array_equal(plain, present)
+            coast = _Coast(cells, bits(piece)[0, plain.argmin()]) if only_sea else None
+            yield Stretch(low, cells, _of_cells(piece, cells))
         first = stop
         block = piece = np.empty(0)  # or it would stay while the next is read
+
+
+@dataclass(frozen=True)
+class _Coast:
+    """The cells with plain flows, where all others were missing. It seldom changes."""
+
+    cells: Array
+    #: The bits of a missing value among those others.
+    sea: np.unsignedinteger
+
+    def land_of(self, piece: Array) -> Array | None:
+        """The flows of those cells, if they are plain again and all else is that same value."""
+        land = _of_cells(piece, self.cells)
+        if bits(land).max(initial=0) >= plain_limit(piece.dtype):
+            return None
+        at_sea = piece.size - land.size
+        return land if not at_sea or np.count_nonzero(bits(piece) == self.sea) == at_sea else None
+
+
+def _of_cells(piece: Array, cells: Array) -> Array:
+    return piece if len(cells) == piece.shape[1] else piece.take(cells, axis=1)
 
 
 def _classify(piece: Array) -> tuple[Array, Array]:
