@@ -12,6 +12,7 @@ import pytest
 import xarray as xr
 from distributed import Client, LocalCluster, wait
 
+from tests.blocks.test_streaming import is_streamed
 from tests.support import quiet, river, series
 from tests.test_contracts import CALLS, eager, flow
 from xlowflow import LowflowWarning
@@ -50,7 +51,7 @@ def test_every_call_gives_what_it_gives_on_threads(name, client):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(staging, "BLOCK_BYTES", 8000)
+    monkeypatch.setattr(staging, "BLOCK_BYTES", 5000)
 
 
 def is_shuffled(lazy):
@@ -67,7 +68,7 @@ def test_large_blocks_on_the_workers_go_through_the_clusters_shuffle(name, clien
 
 def test_minima_stream_on_a_cluster(client, small_blocks):
     lazy = CALLS["minima"](flow().chunk(time=100))
-    assert not is_shuffled(lazy)
+    assert is_streamed(lazy)
     xr.testing.assert_identical(lazy.compute(), eager("minima"))
 
 
