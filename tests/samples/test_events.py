@@ -242,6 +242,7 @@ def test_a_sequent_peak_counts_in_the_year_of_its_days():
     close([yearly.total_deficit, yearly.total_duration], [[100, 0], [20, 0]])
 
 
+@pytest.mark.filterwarnings("ignore:The flow that is exceeded 0.01%")
 @pytest.mark.parametrize("percent", [0, 0.01, 70, 100])
 @pytest.mark.parametrize("absent", [(0, 0, 0), (9, 9, 1000), (0, 9, 999)])
 def test_one_percentile_equals_numpys(percent, absent):
