@@ -98,8 +98,8 @@ def _over_its_region(result: xr.Dataset, labels: xr.Variable) -> xr.Dataset:
     """With the dimension that selecting one region took away, so that no other gets its values."""
     if not labels.ndim:
         raise ValueError(
-            f"The site lies in region {checks.shown(labels.item())}, but another was selected. "
-            "Select only the site."
+            f"The site lies in region {checks.shown(labels.values.item())}, but another was "
+            "selected. Select only the site."
         )
     regional = [name for name, own in result.data_vars.items() if not {*own.dims} & {*labels.dims}]
     return result.drop_vars([*regional, "region"]).merge(
