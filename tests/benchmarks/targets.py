@@ -40,7 +40,8 @@ def compressed(folder):
     pattern = yearly_files(folder, "zlib", (100, 100), zlib=True)
 
     def to_the_7q10():
-        xlowflow.open_flow(pattern).lowflow.design_flow().compute()
+        with xlowflow.open_flow(pattern) as flow:  # closing forgets the index of the chunks
+            flow.lowflow.design_flow().compute()
 
     read, ours = side_by_side([with_netcdf4(pattern), to_the_7q10], 4)
     show("netCDF4 reading 100 x 100 cells x 40 years, zlib", read)
@@ -57,8 +58,8 @@ def wide(folder):
 
     def minima(threads, alter=lambda flow: flow):
         def work():
-            with dask.config.set(num_workers=threads):
-                alter(xlowflow.open_flow(pattern)).lowflow.minima().compute()
+            with dask.config.set(num_workers=threads), xlowflow.open_flow(pattern) as flow:
+                alter(flow).lowflow.minima().compute()
 
         return work
 
