@@ -18,6 +18,7 @@ from tests.benchmarks import (
     statistics,
     targets,
 )
+from tests.benchmarks.tools import showing_stolen_time
 
 SECTIONS = {
     "main": grids.main_case,
@@ -71,7 +72,8 @@ def main():
         folder.mkdir(exist_ok=True)
         for name in options.sections or SECTIONS:
             print(f"\n== {name}", flush=True)
-            known[name](folder)
+            with showing_stolen_time():
+                known[name](folder)
 
 
 if __name__ == "__main__":

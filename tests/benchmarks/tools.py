@@ -3,6 +3,8 @@
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,23 @@ def in_new_process(code):
     run = subprocess.run([sys.executable, "-c", program], stdout=subprocess.PIPE, check=True)
     elapsed, peak = run.stdout.split()[-2:]
     return float(elapsed), int(peak) * 1024 / 1e6
+
+
+@contextmanager
+def showing_stolen_time():
+    """The host of a virtual machine may withhold its cores, which hits two threads hardest."""
+
+    def ticks():
+        stat = Path("/proc/stat")
+        fields = stat.read_text().split()[1:9] if stat.exists() else [0] * 8
+        user, nice, system, *_, stolen = map(int, fields)
+        return np.array([user + nice + system, stolen])
+
+    before = ticks()
+    yield
+    working, stolen = ticks() - before
+    if stolen:
+        show("processor time that the host withheld", 100 * stolen / (working + stolen), "%")
 
 
 def show(name, value, unit="s"):
