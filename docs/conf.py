@@ -8,7 +8,7 @@ html_show_copyright = False
 
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 default_role = "py:obj"
 
 nb_execution_mode = "force"
