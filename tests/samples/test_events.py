@@ -145,7 +145,7 @@ def test_a_season_has_its_own_threshold_and_cuts_events():
         ("mm/h", "mm", 24),
         ("kg m-2 s-1", "kg m-2", 86400),
         ("kg/m2/s", "kg m-2", 86400),
-        ("", None, 1),
+        ("", "d", 1),
         ("acre-ft/d", "acre ft", 1),
         ("ML/d", "ML", 1),
         ("Mm3/d", "Mm3", 1),
@@ -156,7 +156,7 @@ def test_a_season_has_its_own_threshold_and_cuts_events():
 )
 def test_deficits_carry_the_right_unit(given, unit, factor):
     deficit = series([5, 1, 5], unit=given).lowflow.events(3, **EVERY).deficit
-    assert (deficit.attrs.get("units"), deficit[0]) == (unit, 2 * factor)
+    assert (deficit.units, deficit[0]) == (unit, 2 * factor)
 
 
 @pytest.mark.parametrize(

@@ -81,10 +81,10 @@ def are_amounts(attrs: Mapping[Any, Any], time: object) -> bool:
     return not (product and product.per)
 
 
-def deficit_units(units: str | None) -> tuple[str | None, float]:
+def deficit_units(units: str | None) -> tuple[str, float]:
     """The unit of flow summed over days, and the factor from flow x day to it."""
-    if not units:
-        return None, 1
+    if not units:  # which CF reads as a pure number
+        return "d", 1
     product = read_product(units)
     if product and product.per in ("s", "h", "d"):
         amount = str(product.amount)
