@@ -101,8 +101,9 @@ def _expected(data: xr.Dataset, kind: Kind, call: str, refits: bool) -> list[Exp
     def expected(subject: str, texts: Iterable[str], differing: str) -> Expected:
         problem = (
             f"{call} cannot use this result of {kind.maker}: its cells differ in {differing}, as "
-            "after concat() of unlike results, or its numbers were changed by arithmetic. Call it "
-            "on each result as it was made, and join, scale or interpolate the answers."
+            "after concat() of unlike results, or its numbers were changed by arithmetic, or its "
+            "attributes were dropped. Call it on each result as it was made, and join, scale or "
+            "interpolate the answers."
         )
         return Expected(subject, tuple(texts), problem)
 
