@@ -133,4 +133,8 @@ def margins(
         frequency(
             model, quantity=quantity, compare=fit_events(events, quantity, **options), ax=panel
         )
+    if ax is None:  # the title is the same for both, and may be wider than one
+        axes[0].figure.suptitle(axes[0].get_title())
+        for panel in axes:
+            panel.set_title("")
     return axes

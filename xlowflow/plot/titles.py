@@ -69,7 +69,7 @@ def label_text(name: Hashable, value: Any) -> str:
         "window": period_text(shown),
         "centre": f"around {shown}",
         "site_region": f"region {shown}",
-        **dict.fromkeys(("year", "source", "statistic"), shown),
+        **dict.fromkeys(("year", "source", "statistic", "name", "station_name"), shown),
     }
     return forms.get(str(name), f"{name} {shown}")
 
