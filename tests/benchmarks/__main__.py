@@ -36,6 +36,7 @@ SECTIONS = {
 }
 SLOW = {
     "large": large.memory,
+    "globe": large.globe,
     "gathering": large.gathering,
     "drought_share": droughts.drought_share,
     "schedulers": large.schedulers,

@@ -4,9 +4,18 @@ import subprocess
 import sys
 
 import dask.array as da
+import numpy as np
 import xarray as xr
 
-from tests.benchmarks.tools import in_new_process, mostly_sea, seconds, show, target, yearly_files
+from tests.benchmarks.tools import (
+    in_new_process,
+    mostly_sea,
+    one_year,
+    seconds,
+    show,
+    target,
+    yearly_files,
+)
 
 SHAPE = (320, 320)  # 6 GB in 40 years
 
@@ -38,6 +47,24 @@ def memory(folder):
     elapsed, peak = in_new_process(program)
     show("6 GB compressed and 70% sea, 7Q10: time", elapsed)
     target("6 GB compressed and 70% sea, 7Q10: peak memory", peak, at_most=1000, unit="MB")
+
+
+def _one_global_year(folder):
+    """A 0.1 degree grid, made of copies of a small one with 70% sea."""
+    if not (path := folder / "globe.nc").exists():
+        part = mostly_sea(one_year(1801, (180, 360)))
+        days = da.from_array(part.values, chunks=(1, -1, -1))
+        values = days.map_blocks(np.tile, (1, 10, 10), chunks=(1, 1800, 3600), meta=days._meta)
+        storage = {"chunksizes": (1, 1800, 3600), "zlib": True, "complevel": 1}
+        flow = xr.DataArray(values, {"time": part.time}, part.dims, part.name, part.attrs)
+        flow.to_netcdf(path, encoding={part.name: storage})
+    return str(path)
+
+
+def globe(folder):
+    program = f"xlowflow.open_flow({_one_global_year(folder)!r}).lowflow.minima().compute()"
+    elapsed, peak = in_new_process(program)
+    show("one year of 1800 x 3600 cells, to the minima", elapsed, f"s, {peak:.0f} MB")
 
 
 def gathering(folder):
