@@ -7,6 +7,7 @@ from tests.benchmarks.calibration import PARENTS, correlated
 from tests.support import annual, close, gauge, has, quiet
 from xlowflow import Status, tutorial
 from xlowflow.kernels.inference.contradiction import contradicted
+from xlowflow.kernels.statistics.serial import correlation_tenths
 
 GEV = PARENTS["gev"]
 PERSISTENT = correlated(GEV, 0.7, 40, 1, seed=1).isel(cell=0)
@@ -25,6 +26,11 @@ def test_the_default_interval_covers_when_years_are_correlated():
     )
     close(allowing, 0.9, 0, 0.03)
     assert ignoring < 0.8
+
+
+def test_a_short_record_does_not_understate_its_correlation():
+    sample = correlated(GEV, 0.4, 20, 4000, seed=0).transpose("cell", "year").values
+    close(correlation_tenths(sample).mean() / 10, 0.4, 0, 0.03)
 
 
 def test_independent_years_give_the_limits_of_the_first_release():

@@ -44,6 +44,27 @@ def test_the_ratios_are_drawn_toward_the_donors():
     assert model.n_filled == 0
 
 
+def test_a_donor_with_more_years_counts_for_more():
+    sample = SHORT.where((SHORT.station != 1) | (SHORT.year > 1984))
+    years, t3 = sample.count("year").values, sample.lowflow.lmoments().t3.values
+    assert years.tolist() == [12, 26, 30, 30, 30, 30]
+    theirs = np.average(t3[1:], weights=years[1:])
+    model = sample.lowflow.fit_pooled("glo", extend=False).sel(station=0)
+    close(model["shape"], -(12 * t3[0] + 20 * theirs) / 32, 1e-7)
+
+
+@pytest.mark.parametrize(("dry_years", "donors"), [(8, 5), (9, 4)])
+def test_a_donor_is_dry_in_under_three_years_of_ten(dry_years, donors):
+    sample = SHORT.where((SHORT.station != 1) | (SHORT.year >= 1981 + dry_years), 0)
+    assert sample.lowflow.fit_pooled().n_donors.sel(station=0) == donors
+
+
+@pytest.mark.parametrize(("common", "filled"), [(7, 0), (8, 22)])
+def test_filling_needs_eight_common_years(common, filled):
+    sample = FULL.where((FULL.station > 0) | (FULL.year < 1981 + common))
+    assert sample.lowflow.fit_pooled().n_filled.sel(station=0) == filled
+
+
 def test_neighbours_are_near_on_the_globe_and_a_lone_site_keeps_its_fit():
     sample = FULL.assign_coords(
         station=list("abcdef"),
