@@ -8,8 +8,8 @@ import xarray as xr
 
 from tests.saved.questions import QUESTIONS
 from tests.support import close, quiet
+from xlowflow.core.kinds import KINDS
 from xlowflow.core.version import FORMAT
-from xlowflow.models.kinds import model_kinds
 
 pytestmark = quiet
 SAVED = Path(__file__).with_name("saved")
@@ -28,11 +28,9 @@ def test_a_saved_result_gives_its_stored_answers(path):
         close(answer, stored[key], 1e-7)
 
 
-def test_every_kind_of_model_is_saved():
+def test_every_kind_of_result_is_saved():
     paths = (SAVED / f"format-{FORMAT}").glob("*.nc")
-    assert {xr.load_dataset(path).attrs.get("lowflow_kind") for path in paths} >= {
-        kind.name for kind in model_kinds()
-    }
+    assert {xr.load_dataset(path).attrs.get("lowflow_kind") for path in paths} >= set(KINDS)
 
 
 @pytest.mark.parametrize("name", QUESTIONS)

@@ -31,6 +31,14 @@ def results(flow):
         "event_maxima": events.lowflow.fit_events("duration"),
         "bivariate": events.lowflow.fit_bivariate((events.deficit.median("event"), 20)),
         "change": minima.lowflow.change((1981, 1992), (1993, 2005), n_resamples=50),
+        "extended": minima[:12].lowflow.fit_with_donor(minima.isel(lon=1), method="move"),
+        "windows": minima.lowflow.windows(length=15),
+        "stability": flow.lowflow.threshold_stability(exceedance=[72, 71, 70]),
+        "interval": minima.lowflow.fit().lowflow.interval(10, n_resamples=50),
+        "statistics": flow.lowflow.statistics(["7Q10", "4B3", "Q95"]),
+        "rarity": minima.lowflow.rarity(1990, n_resamples=50),
+        "homogeneity": minima.lowflow.homogeneity(n_resamples=50),
+        "trend": minima.lowflow.trend(),
     }
 
 

@@ -13,6 +13,14 @@ def with_interval(model, method, **options):
     return of_a_model(model, **options) | {"lower": limits.lower, "upper": limits.upper}
 
 
+def tabled(column):
+    def ask(saved):
+        table = saved.lowflow.to_table()
+        return {column: xr.DataArray(table[column]), "noted": xr.DataArray(table.notes != "")}
+
+    return ask
+
+
 QUESTIONS = {
     "minima": lambda saved: of_a_model(saved.minimum.lowflow.fit("lp3")),
     "minima_report": lambda saved: of_a_model(saved.lowflow.fit("lp3")),
@@ -39,5 +47,13 @@ QUESTIONS = {
     "change": lambda saved: {
         "median": saved.lowflow.ensemble("lon", variable="difference").ensemble_median
     },
+    "extended": lambda saved: with_interval(saved, "pivotal"),
+    "windows": lambda saved: of_a_model(saved.minimum.lowflow.fit("lp3")),
+    "stability": tabled("estimate_0.9"),
+    "interval": tabled("lower"),
+    "statistics": tabled("estimate"),
+    "rarity": tabled("recurrence"),
+    "homogeneity": tabled("H1"),
+    "trend": tabled("slope"),
     "command": of_a_model,
 }
