@@ -86,6 +86,7 @@ def test_a_result_from_before_the_client_computes_or_says_why_not(
         lazy.compute()
 
 
+@pytest.mark.filterwarnings("ignore:Running on a single-machine scheduler")  # older Dask
 def test_a_result_for_the_cluster_says_so_on_threads(client, small_blocks):
     lazy = CALLS["events"](flow().chunk(time=1000))
     with pytest.raises(RuntimeError, match="Compute it with a client"):
