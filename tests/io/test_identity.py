@@ -301,3 +301,10 @@ def test_braces_in_the_name_of_a_folder_are_no_dimension(tmp_path):
     stations().to_netcdf(tmp_path / "{project}" / "dis_a.nc")
     assert xlowflow.open_flow(tmp_path / "{project}" / "*.nc").dims == ("time", "site")
     assert xlowflow.open_flow(tmp_path / "{project}" / "dis_{run}.nc").dims[:2] == ("run", "time")
+
+
+@pytest.mark.parametrize("attrs", [{}, {"units": "km"}])
+def test_labels_closer_than_single_precision_may_not_change_places(opened, attrs):
+    data = stations(chainage=([12.00000001, 12.00000002, 12.00000003], attrs))
+    with pytest.raises(ValueError, match="'chainage' has other values"):
+        opened(data.isel(time=EARLY), data.isel(time=LATE, site=[2, 0, 1]))

@@ -182,6 +182,8 @@ def _merged(
             # Fractions and measures may have been rounded to single precision in one file.
             exact = (is_id or not measured) and matching.is_whole(values)
             exact = exact or (is_id and variable.dtype == first.dtype)
+            # Rounding changes values, but never exchanges them.
+            exact = exact or np.array_equal(np.sort(before[known]), np.sort(values[known]))
             wrong = known & matching.differing(before, values, exact=exact)
             if wrong.any():
                 old, new = np.sort(before[wrong]), np.sort(values[wrong])
