@@ -17,6 +17,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from xlowflow.blocks import raw
 from xlowflow.blocks.chunks import in_cluster_worker
 from xlowflow.kernels.arrays import Array
 
@@ -74,13 +75,10 @@ def _write(file: FileIO, values: Array) -> None:
 
 
 def _read(file: FileIO, offset: int, target: Array) -> None:
-    file.seek(offset)
-    rest = target.reshape(-1).view(np.uint8)
-    while len(rest):
-        count = file.readinto(rest.data)
-        if not count:
-            raise OSError("A temporary file was cut short. Free some disk space.")
-        rest = rest[count:]
+    try:
+        raw.read_into(file, offset, target)
+    except EOFError:
+        raise OSError("A temporary file was cut short. Free some disk space.") from None
 
 
 def _remove(path: str) -> None:

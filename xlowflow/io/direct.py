@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlowflow.io.filters import Bytes, UnreadableChunk, undo
+from xlowflow.blocks.raw import read_into
+from xlowflow.io.filters import Bytes, undo
 from xlowflow.io.placement import UNWRITTEN, Chunked, Contiguous, Layout
 from xlowflow.kernels.arrays import Array, batches, ceil_div
 
@@ -109,12 +110,12 @@ def _read_rows(file: FileIO, layout: Contiguous, box: Box, values: Array) -> Non
         offset = corner + sum(step * stride for step, stride in zip(outer, strides, strict=False))
         target = values[outer]
         if is_unbroken(axis):
-            _read_into(file, offset, target)
+            read_into(file, offset, target)
             continue
         for batch in batches(len(target), BUFFER_BYTES // strides[axis]):
             count = batch.stop - batch.start
             stored = np.empty((count - 1) * strides[axis] + row_bytes[axis], np.uint8)
-            _read_into(file, offset + batch.start * strides[axis], stored)
+            read_into(file, offset + batch.start * strides[axis], stored)
             rows = np.ndarray((count, *shape[axis + 1 :]), values.dtype, stored, 0, strides[axis:])
             target[batch] = rows[:, *box[axis + 1 :]]
 
@@ -122,15 +123,5 @@ def _read_rows(file: FileIO, layout: Contiguous, box: Box, values: Array) -> Non
 def _bytes_at(file: FileIO, offset: int, size: int) -> memoryview:
     if hasattr(os, "pread"):
         return memoryview(os.pread(file.fileno(), size, offset))
-    _read_into(file, offset, stored := np.empty(size, np.uint8))
+    read_into(file, offset, stored := np.empty(size, np.uint8))
     return stored.data
-
-
-def _read_into(file: FileIO, offset: int, target: Array) -> None:
-    file.seek(offset)
-    rest = target.reshape(-1).view(np.uint8)
-    while len(rest):
-        count = file.readinto(rest.data)
-        if not count:
-            raise UnreadableChunk
-        rest = rest[count:]

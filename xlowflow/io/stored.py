@@ -106,7 +106,7 @@ class StoredVariable:
         )
         if layout is not None:
             # Whether an odd chunk is damaged is for the library to say.
-            with suppress(UnreadableChunk), FileIO(self.path) as file:
+            with suppress(UnreadableChunk, EOFError), FileIO(self.path) as file:
                 return read_box(file, layout, box)
         with locked_dataset(self.path) as dataset:
             group = dataset[self.group] if self.group else dataset
