@@ -22,13 +22,13 @@ from xlowflow.io.opening import open_flow
 from xlowflow.reports import names
 from xlowflow.reports.analysis import Analysis, analyse
 from xlowflow.reports.request import Request, read_request
+from xlowflow.reports.statistic_rows import SIGNIFICANCE
 from xlowflow.reports.tables import MOST_ROWS, to_table
 
 MOST_PAGES = 500
 MOST_PRINTED_ROWS = 100_000
 #: A log gets a line of progress for so many pages.
 PAGES_A_LINE = 10
-SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,9 +141,9 @@ def table(*, output: Path | None, **arguments: Any) -> str:
         f"Wrote {output}: {names.counted(asked, 'statistic')} at {names.counted(count, 'site')}, "
         f"with notes in {names.counted(noted, 'row')}."
     ]
-    if trending := int((result["trend_p"] < SIGNIFICANT).sum()):
+    if trending := int((result["trend_p"] < SIGNIFICANCE).sum()):
         lines.append(
-            f"In {names.counted(trending, 'row')} trend_p is under {SIGNIFICANT}: those rivers "
+            f"In {names.counted(trending, 'row')} trend_p is under {SIGNIFICANCE}: those rivers "
             "have probably changed during their record."
         )
     return "\n".join(lines)

@@ -25,6 +25,8 @@ from xlowflow.samples.years import Season, check_season, day_years
 
 #: One statistic's variables. Those that it lacks are blank.
 Row = dict[str, xr.Variable]
+#: Tables and pages speak of a trend where `trend_p` is below this.
+SIGNIFICANCE = 0.05
 PERIOD = {"n": Out(dtype=np.int32), "first_year": Out(), "last_year": Out()}
 
 

@@ -26,7 +26,6 @@ from xlowflow.times.stamps import holds_times
 
 CALL = "plot.report()"
 FEWEST_FOR_TREND = 10
-SIGNIFICANCE = 0.05
 CURVE_POINTS = 100
 LONGEST_DRAWN = 100
 
