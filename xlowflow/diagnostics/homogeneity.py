@@ -18,7 +18,7 @@ from xlowflow.kernels.fitting.regional import FEWEST_WET_YEARS
 from xlowflow.kernels.inference.homogeneity import survey
 from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.models import stored
-from xlowflow.models.regional import DISCORDANCY, OF_A_REGION, REGIONAL_RATIOS, regional_options
+from xlowflow.models.regional import DISCORDANCY, OF_A_REGION, REGIONAL_RATIOS
 from xlowflow.samples.annual import Sample, read_sample
 from xlowflow.samples.regions import RegionsArgument, read_regions
 
@@ -100,7 +100,7 @@ def homogeneity(
     """
     sample, dim = read_sample(sample, dim, "homogeneity()")
     grouping = read_regions(regions, sample, dim, "homogeneity()")
-    options = regional_options(sample, dim, min_years, zero_threshold)
+    options = stored.lmoment_options(sample, dim, min_years, zero_threshold)
     draws = Draws(checks.resamples(n_resamples), checks.seed(seed))
     codes = stored.family_codes(distribution, WITH_Z)
     new = {} if grouping.names is None else {"region": grouping.names}

@@ -18,14 +18,13 @@ from xlowflow.kernels.arrays import ceil_div
 from xlowflow.kernels.distributions.answers import per_family
 from xlowflow.kernels.distributions.families import FAMILIES
 from xlowflow.kernels.fitting import pooled as kernels
-from xlowflow.kernels.fitting.options import FitOptions
 from xlowflow.kernels.inference import pivotal
 from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.status import ADVISED_YEARS
 from xlowflow.models import annual_jobs, borrowing, kept, stored
 from xlowflow.models.annual import with_year_status
 from xlowflow.models.kinds import Fitted, Job, ModelKind
-from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
+from xlowflow.samples.annual import Sample, read_sample, tail_of
 from xlowflow.samples.donors import on_all_years, require_same_conventions
 
 MOST_NEIGHBOURS = 100
@@ -137,11 +136,7 @@ def fit_pooled(
         min_donor_years = int(np.clip(ceil_div(5 * span, 6), kernels.MIN_COMMON, ADVISED_YEARS))
     if others is not None:
         sample, others = on_all_years(sample, others, dim)
-    options = FitOptions(
-        min_years=require_years(sample.sizes[dim], min_years),
-        tail=tail,
-        zero_threshold=checks.zero_threshold(zero_threshold),
-    )
+    options = stored.lmoment_options(sample, dim, min_years, zero_threshold, tail)
     codes = stored.family_codes(distribution)
     families = [FAMILIES[code] for code in codes.values.flat]
     rule = kernels.PoolingRule(
@@ -171,11 +166,7 @@ def fit_pooled(
         sample.attrs,
         "fit_pooled",
         distributions=" ".join(family.name for family in families),
-        method=options.method,
-        zeros=options.zeros,
-        min_years=options.min_years,
-        tail=options.tail,
-        zero_threshold=options.zero_threshold,
+        **stored.lmoment_settings(options),
         neighbours=rule.neighbours,
         max_distance=rule.max_distance,
         extend=rule.extend,

@@ -26,7 +26,7 @@ from xlowflow.kernels.inference.intervals import IntervalRule
 from xlowflow.kernels.statistics.draws import Draws
 from xlowflow.models import annual_jobs, kept, stored
 from xlowflow.models.kinds import Fitted, Job, ModelKind
-from xlowflow.samples.annual import Sample, read_sample, require_years, tail_of
+from xlowflow.samples.annual import Sample, read_sample
 from xlowflow.samples.regions import RegionsArgument, read_regions
 
 DISCORDANCY = described("discordancy of the site's L-moment ratios", "1")
@@ -140,7 +140,7 @@ def fit_regional(
     """
     sample, dim = read_sample(sample, dim, "fit_regional()")
     grouping = read_regions(regions, sample, dim, "fit_regional()")
-    options = regional_options(sample, dim, min_years, zero_threshold, tail)
+    options = stored.lmoment_options(sample, dim, min_years, zero_threshold, tail)
     draws = None if n_resamples is None else Draws(checks.resamples(n_resamples), checks.seed(seed))
     codes, sample = stored.family_codes(distribution), grouping.whole(sample, dim)
     families = [FAMILIES[code] for code in codes.values.flat]
@@ -175,30 +175,12 @@ def fit_regional(
         sample.attrs,
         "fit_regional",
         distributions=" ".join(family.name for family in families),
-        method=options.method,
-        zeros=options.zeros,
-        min_years=options.min_years,
-        tail=options.tail,
-        zero_threshold=options.zero_threshold,
+        **stored.lmoment_settings(options),
         n_resamples=draws and draws.size,
         seed=draws and draws.seed,
         sample_dim=str(dim),
     )
     return finish_marked(model, REGIONAL, recorded, units.canonical(unit))
-
-
-def regional_options(
-    sample: xr.DataArray,
-    dim: Hashable,
-    min_years: int,
-    zero_threshold: float | None,
-    tail: Tail | None = None,
-) -> FitOptions:
-    return FitOptions(
-        min_years=require_years(sample.sizes[dim], min_years),
-        tail=tail_of(sample, tail),
-        zero_threshold=checks.zero_threshold(zero_threshold),
-    )
 
 
 def _outputs(unit: str | None, families: Sequence[Family]) -> dict[str, Out]:

@@ -13,10 +13,12 @@ from xlowflow.core.attributes import code_attrs, described
 from xlowflow.core.kinds import UNKNOWN_UNITS
 from xlowflow.core.marks import mark_name
 from xlowflow.core.results import require_variables
+from xlowflow.core.types import Tail
 from xlowflow.flow.units import units_of
 from xlowflow.kernels.distributions.curve import PARAMETERS
 from xlowflow.kernels.distributions.families import ALIASES, NAMES
 from xlowflow.kernels.fitting.options import FitOptions
+from xlowflow.samples.annual import require_years, tail_of
 
 #: The two axes of a covariance matrix; xarray cannot use one dimension twice.
 MATRIX = ("parameter", "parameter_2")
@@ -26,6 +28,27 @@ NEIGHBOUR = "neighbour"
 CURVE_VARIABLES = (*PARAMETERS, "family", "n", "status")
 #: The attributes that decide how an annual sample is fitted again.
 FIT_SETTINGS = ("method", "plotting_position", "zero_threshold", "lower_bound", "resolution")
+
+
+def lmoment_options(
+    sample: xr.DataArray,
+    dim: Hashable,
+    min_years: int,
+    zero_threshold: float | None,
+    tail: Tail | None = None,
+) -> FitOptions:
+    """The checked options of a model that is always fitted by L-moments."""
+    return FitOptions(
+        min_years=require_years(sample.sizes[dim], min_years),
+        tail=tail_of(sample, tail),
+        zero_threshold=checks.zero_threshold(zero_threshold),
+    )
+
+
+def lmoment_settings(options: FitOptions) -> dict[str, Any]:
+    """The attributes from which `options_of` gives those options back."""
+    names = ("method", "zeros", "min_years", "tail", "zero_threshold")
+    return {name: getattr(options, name) for name in names}
 
 
 def options_of(model: xr.Dataset) -> FitOptions:
